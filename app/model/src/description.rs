@@ -1,0 +1,94 @@
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::DataType;
+
+/// A node's place. The same ID on two buses is two nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeKey {
+    /// Counted from 0.
+    pub bus: u8,
+    pub id: u32,
+}
+
+/// A field by name, as files and people refer to it. It may name a field that is not there yet.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(from = "(String, String)", into = "(String, String)")]
+pub struct FieldRef {
+    pub node: String,
+    pub field: String,
+}
+
+impl FieldRef {
+    pub fn new(node: impl Into<String>, field: impl Into<String>) -> Self {
+        Self { node: node.into(), field: field.into() }
+    }
+}
+
+impl From<(String, String)> for FieldRef {
+    fn from((node, field): (String, String)) -> Self {
+        Self { node, field }
+    }
+}
+
+impl From<FieldRef> for (String, String) {
+    fn from(name: FieldRef) -> Self {
+        (name.node, name.field)
+    }
+}
+
+impl fmt::Display for FieldRef {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.node, self.field)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum FieldKind {
+    /// Sent again and again, so it goes stale.
+    Telemetry,
+    /// Holds its value until it is changed.
+    Parameter,
+}
+
+/// All that is needed to decode a node. Recordings and workspaces store it, so it is part of their formats.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NodeDescription {
+    pub id: u32,
+    /// `None` until the node has said it.
+    pub name: Option<String>,
+    pub firmware_hash: Option<u32>,
+    pub protocol_hash: Option<u32>,
+    /// Telemetry first, each kind in the order of its IDs.
+    pub fields: Vec<FieldDescription>,
+    pub groups: Vec<GroupDescription>,
+}
+
+impl NodeDescription {
+    pub fn name_or_id(&self) -> String {
+        self.name.clone().filter(|name| !name.is_empty()).unwrap_or_else(|| format!("node {}", self.id))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct FieldDescription {
+    pub id: u32,
+    /// Unique within its node.
+    pub name: String,
+    pub kind: FieldKind,
+    /// `None` for a type from a later version of the protocol.
+    #[serde(rename = "type")]
+    pub data_type: Option<DataType>,
+}
+
+/// Fields that travel in one message, in their order there.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct GroupDescription {
+    pub id: u32,
+    pub fields: Vec<u32>,
+}

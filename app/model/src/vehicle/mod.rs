@@ -1,0 +1,134 @@
+//! The picture of the vehicle at one moment: its nodes, their fields and the latest values.
+
+mod lookup;
+mod node;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+pub use lookup::LookupError;
+pub use node::{Field, Node};
+
+use crate::{FieldKind, Knowledge, Layout, Liveness, NodeKey, NodeUpdate, Rhythm, Row, TableId, Timestamp, Value};
+
+/// The latest row of one layout.
+#[derive(Clone, Debug)]
+pub struct Table {
+    pub layout: Arc<Layout>,
+    pub rhythm: Rhythm,
+    pub latest: Vec<u8>,
+    /// The last row that differed from `latest`. Kept for parameters only.
+    pub previous: Vec<u8>,
+    /// When `previous` gave way.
+    pub changed: Option<Timestamp>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reading {
+    pub value: Value,
+    pub time: Timestamp,
+    /// It may no longer be what the node holds.
+    pub stale: bool,
+}
+
+/// Cheap enough to clone for every picture drawn.
+#[derive(Clone, Debug, Default)]
+pub struct Vehicle {
+    nodes: BTreeMap<NodeKey, Arc<Node>>,
+    tables: Vec<Table>,
+}
+
+impl Vehicle {
+    pub fn nodes(&self) -> impl Iterator<Item = &Node> + Clone {
+        self.nodes.values().map(Arc::as_ref)
+    }
+
+    pub fn node(&self, key: NodeKey) -> Option<&Node> {
+        self.nodes.get(&key).map(Arc::as_ref)
+    }
+
+    /// Indexed by [`TableId`].
+    pub fn tables(&self) -> &[Table] {
+        &self.tables
+    }
+
+    pub fn layout(&self, table: TableId) -> &Arc<Layout> {
+        &self.tables[table.0].layout
+    }
+
+    pub fn apply(&mut self, time: Timestamp, key: NodeKey, update: &NodeUpdate) {
+        let node = Arc::make_mut(self.nodes.entry(key).or_insert_with(|| Arc::new(Node::new(key))));
+        node.apply(time, update);
+        if matches!(update, NodeUpdate::Described(..)) {
+            let mut oldest_first: Vec<(usize, &Table)> = self.tables.iter().enumerate().collect();
+            oldest_first.sort_by_key(|(_, table)| table.rhythm.last());
+            for (index, table) in oldest_first {
+                node.attach(TableId(index), &table.layout);
+            }
+        }
+    }
+
+    /// Makes this layout the source of its fields' values. A layout seen before goes on in its old table.
+    pub fn use_layout(&mut self, layout: Arc<Layout>) -> TableId {
+        let known = self.tables.iter().position(|table| table.layout == layout);
+        let table = TableId(known.unwrap_or(self.tables.len()));
+        if let Some(node) = self.nodes.get_mut(&layout.node) {
+            Arc::make_mut(node).attach(table, &layout);
+        }
+        if known.is_none() {
+            let (latest, previous) = (Vec::new(), Vec::new());
+            self.tables.push(Table { layout, rhythm: Rhythm::default(), latest, previous, changed: None });
+        }
+        table
+    }
+
+    #[inline]
+    pub fn push(&mut self, row: Row<'_>) {
+        let table = &mut self.tables[row.table.0];
+        if table.layout.kind == FieldKind::Parameter && !table.latest.is_empty() && table.latest != row.bytes {
+            table.previous.clone_from(&table.latest);
+            table.changed = Some(row.time);
+        }
+        table.rhythm.beat(row.time);
+        table.latest.clear();
+        table.latest.extend_from_slice(row.bytes);
+    }
+
+    /// For a replay, which takes the rows at its cursor from the history.
+    pub fn tables_mut(&mut self) -> &mut [Table] {
+        &mut self.tables
+    }
+
+    /// A field's latest value, and whether it can still be believed at `now`.
+    pub fn reading(&self, node: &Node, field: &Field, now: Timestamp) -> Option<Reading> {
+        let sampled = field.source.and_then(|(table, column)| {
+            let table = &self.tables[table.0];
+            Some((table.layout.columns[column].read(&table.latest)?, table.rhythm.last()?, table.rhythm.patience()))
+        });
+        let patience = sampled.map_or(Rhythm::default().patience(), |(.., patience)| patience);
+        let (value, time) = sampled
+            .map(|(value, time, _)| (value, time))
+            .into_iter()
+            .chain(field.polled)
+            .max_by_key(|(_, time)| *time)?;
+        let stopped = match field.kind {
+            FieldKind::Telemetry => now.since(time) > patience,
+            FieldKind::Parameter => node.liveness == Liveness::Silent || field.is_in_doubt_after(time),
+        };
+        let stale = stopped || time < node.values_valid_from || node.knowledge == Knowledge::Conflict;
+        Some(Reading { value, time, stale })
+    }
+
+    /// The value that a parameter had before its last change, and when it changed.
+    pub fn previous_value(&self, field: &Field) -> Option<(Value, Timestamp)> {
+        let (table, column) = field.source?;
+        let table = &self.tables[table.0];
+        Some((table.layout.columns[column].read(&table.previous)?, table.changed?))
+    }
+
+    /// Whether the nodes were built against different versions of their protocol.
+    pub fn protocol_hashes_differ(&self) -> bool {
+        let mut hashes = self.nodes().filter_map(|node| node.description.protocol_hash);
+        hashes.next().is_some_and(|first| hashes.any(|hash| hash != first))
+    }
+}

@@ -1,0 +1,145 @@
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::{
+    Change, DataType, FieldKind, Knowledge, Layout, Liveness, NodeDescription, NodeKey, NodeUpdate, Problem, TableId,
+    Timestamp, Value, Write, WriteState,
+};
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    pub key: NodeKey,
+    /// Its own name, or `node 7` until it has said one.
+    pub name: String,
+    pub description: Arc<NodeDescription>,
+    pub knowledge: Knowledge,
+    pub liveness: Liveness,
+    pub round_trip: Option<Duration>,
+    pub fields: Vec<Field>,
+    pub problems: BTreeMap<Problem, u64>,
+    pub(super) values_valid_from: Timestamp,
+}
+
+#[derive(Clone, Debug)]
+pub struct Field {
+    pub id: u32,
+    pub name: String,
+    pub kind: FieldKind,
+    pub data_type: Option<DataType>,
+    /// `None` until the node has shown it.
+    pub locked: Option<bool>,
+    /// Our latest write.
+    pub write: Option<Write>,
+    /// The table and column that hold its latest value.
+    pub source: Option<(TableId, usize)>,
+    pub(super) polled: Option<(Value, Timestamp)>,
+}
+
+impl Field {
+    /// After an unanswered write, an older value may or may not still hold.
+    pub(super) fn is_in_doubt_after(&self, read_at: Timestamp) -> bool {
+        self.write.as_ref().is_some_and(|write| {
+            write.state == WriteState::Unanswered && matches!(write.change, Change::Set(_)) && read_at < write.since
+        })
+    }
+}
+
+impl Node {
+    pub(super) fn new(key: NodeKey) -> Self {
+        let description = NodeDescription { id: key.id, ..NodeDescription::default() };
+        Self {
+            key,
+            name: description.name_or_id(),
+            description: Arc::new(description),
+            knowledge: Knowledge::default(),
+            liveness: Liveness::default(),
+            round_trip: None,
+            fields: Vec::new(),
+            problems: BTreeMap::new(),
+            values_valid_from: Timestamp::MIN,
+        }
+    }
+
+    pub fn field(&self, name: &str) -> Option<&Field> {
+        self.fields.iter().find(|field| field.name == name)
+    }
+
+    pub fn fields_of(&self, kind: FieldKind) -> impl Iterator<Item = &Field> {
+        self.fields.iter().filter(move |field| field.kind == kind)
+    }
+
+    /// Its state in a word or two, the worst news first.
+    pub fn state(&self) -> &'static str {
+        match (&self.knowledge, self.liveness) {
+            (Knowledge::Conflict, _) => "ID conflict",
+            (_, Liveness::Silent) => "silent",
+            (_, Liveness::Unresponsive) => "unresponsive",
+            (Knowledge::Missing, _) => "undescribed",
+            (Knowledge::Partial(_), _) => "incomplete",
+            (Knowledge::Assumed, _) => "assumed",
+            (Knowledge::Complete, Liveness::Heard) => "heard",
+            (Knowledge::Complete, Liveness::Answering) => "answering",
+        }
+    }
+
+    pub(super) fn apply(&mut self, time: Timestamp, update: &NodeUpdate) {
+        match update {
+            NodeUpdate::Described(description, knowledge) => self.describe(description, knowledge),
+            NodeUpdate::Liveness(liveness) => {
+                self.liveness = *liveness;
+                self.round_trip = self.round_trip.filter(|_| *liveness == Liveness::Answering);
+            }
+            NodeUpdate::ValuesOutdated => {
+                self.values_valid_from = time;
+                self.fields.iter_mut().for_each(|field| field.locked = None);
+            }
+            NodeUpdate::RoundTrip(round_trip) => self.round_trip = Some(*round_trip),
+            NodeUpdate::Polled(id, value) => self.change_field(*id, |field| field.polled = Some((*value, time))),
+            NodeUpdate::Lock(id, locked) => self.change_field(*id, |field| field.locked = *locked),
+            NodeUpdate::Write(id, write) => self.change_field(*id, |field| field.write = Some(write.clone())),
+            NodeUpdate::Problem(problem, count) => _ = self.problems.insert(*problem, *count),
+        }
+    }
+
+    fn change_field(&mut self, id: u32, change: impl FnOnce(&mut Field)) {
+        self.fields.iter_mut().find(|field| field.id == id).map(change);
+    }
+
+    fn describe(&mut self, description: &Arc<NodeDescription>, knowledge: &Knowledge) {
+        let mut old = std::mem::take(&mut self.fields);
+        for new in &description.fields {
+            let same = old.iter().position(|field| {
+                (field.id, &field.name, field.kind, field.data_type) == (new.id, &new.name, new.kind, new.data_type)
+            });
+            let kept = same.map(|index| Field { source: None, ..old.swap_remove(index) });
+            self.fields.push(kept.unwrap_or_else(|| Field {
+                id: new.id,
+                name: new.name.clone(),
+                kind: new.kind,
+                data_type: new.data_type,
+                locked: None,
+                write: None,
+                source: None,
+                polled: None,
+            }));
+        }
+        self.name = description.name_or_id();
+        self.description = description.clone();
+        self.knowledge = knowledge.clone();
+    }
+
+    pub(super) fn attach(&mut self, table: TableId, layout: &Layout) {
+        if layout.node != self.key || layout.node_name != self.name {
+            return;
+        }
+        for (index, column) in layout.columns.iter().enumerate() {
+            let is_column = |field: &&mut Field| {
+                field.name == column.name && field.kind == layout.kind && field.data_type == Some(column.data_type)
+            };
+            if let Some(field) = self.fields.iter_mut().find(is_column) {
+                field.source = Some((table, index));
+            }
+        }
+    }
+}
