@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use crate::{Activity, Error, ErrorKind, Frame, Settings, Timestamp};
+use crate::{Activity, Address, Error, ErrorKind, Frame, Settings, Timestamp};
 
 /// What an adapter can really do, whatever its documentation says.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -28,6 +28,9 @@ pub struct Capabilities {
 pub struct AdapterInfo {
     /// Its name for people, with the firmware where that is known.
     pub name: String,
+    /// Where to find this very adapter again after a replug, even under another port name.
+    /// `None` for an adapter that [`open`](crate::open) cannot reach.
+    pub address: Option<Address>,
     /// What it can do.
     pub capabilities: Capabilities,
     /// The settings in force, which are those reached and not those asked for.
@@ -40,7 +43,7 @@ pub struct AdapterInfo {
 impl AdapterInfo {
     /// The facts about an adapter with nothing to note.
     pub fn new(name: impl Into<String>, capabilities: Capabilities, settings: Settings) -> Self {
-        Self { name: name.into(), capabilities, settings, notes: Vec::new() }
+        Self { name: name.into(), address: None, capabilities, settings, notes: Vec::new() }
     }
 }
 

@@ -34,6 +34,10 @@ impl Error {
         Self { kind, message: message.into() }
     }
 
+    pub(crate) fn unsupported(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Unsupported, message)
+    }
+
     /// The kind.
     pub fn kind(&self) -> ErrorKind {
         self.kind

@@ -5,13 +5,20 @@
 #![warn(missing_docs)]
 
 mod adapter;
+mod address;
 mod clock;
+mod discovery;
 mod error;
 pub mod memory;
+mod outbox;
 mod settings;
+mod slcan;
+mod timing;
 
 pub use adapter::{Adapter, AdapterInfo, Capabilities};
+pub use address::Address;
 pub use clock::Clock;
+pub use discovery::{Found, list, open};
 pub use error::{Error, ErrorKind};
 pub use padcheck_frame::*;
 pub use settings::{Bitrate, Mode, Settings};

@@ -8,8 +8,7 @@ use crossbeam_channel::{Receiver, Sender};
 use parking_lot::Mutex;
 
 use crate::{
-    Activity, Adapter, AdapterInfo, Capabilities, Clock, Direction, Error, ErrorKind, Frame, LossCause, Mode, Settings,
-    Timestamp,
+    Activity, Adapter, AdapterInfo, Capabilities, Clock, Direction, Error, Frame, LossCause, Mode, Settings, Timestamp,
 };
 
 /// Frames that a member may leave unread before it loses some.
@@ -58,12 +57,7 @@ impl Adapter for MemoryAdapter {
     }
 
     fn send(&mut self, frame: &Frame) -> Result<(), Error> {
-        if self.info.settings.mode != Mode::Normal {
-            return Err(Error::new(ErrorKind::Unsupported, "the adapter is listening only"));
-        }
-        if frame.is_fd() && self.info.settings.data_bitrate.is_none() {
-            return Err(Error::new(ErrorKind::Unsupported, "an FD frame cannot go on a classic bus"));
-        }
+        self.info.settings.admit(frame)?;
         for member in self.bus.members.lock().iter() {
             let direction = if Arc::ptr_eq(&member.lost, &self.lost) { Direction::Sent } else { Direction::Received };
             if member.queue.try_send((member.clock.now(), Activity::Frame(*frame, direction))).is_err() {

@@ -1,7 +1,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::{Error, ErrorKind};
+use crate::{Capabilities, Error, ErrorKind, Frame};
 
 /// Bits a second. Reads and prints as `1M`, `500k`, `83.333k` or `500000`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -80,6 +80,47 @@ impl Default for Settings {
             retransmit: true,
             mode: Mode::Normal,
         }
+    }
+}
+
+impl Settings {
+    /// These settings with the mode decided, or the reason why the adapter called `name` cannot have them.
+    pub(crate) fn fitted(&self, name: &str, can: &Capabilities) -> Result<Self, Error> {
+        let refuse = |why: &str| Err(Error::unsupported(format!("{name} {why}")));
+        if self.data_bitrate.is_some() && !can.fd {
+            return refuse("carries classic frames only, not CAN FD; use an FD adapter, or run the bus as classic");
+        }
+        if self.data_bitrate.is_some_and(|data| data < self.bitrate) {
+            return refuse("cannot have a data bit rate below the nominal one");
+        }
+        if self.mode == Mode::ListenOnly && !can.listen_only {
+            return refuse("cannot listen without driving the bus; it always acknowledges frames and flags errors");
+        }
+        let data_sample_point = self.data_bitrate.and(self.data_sample_point);
+        for point in [self.sample_point, data_sample_point].into_iter().flatten() {
+            if !can.sample_points {
+                return refuse("cannot be given a sample point; leave it unset");
+            }
+            if !(50.0..=95.0).contains(&point) {
+                return refuse(&format!("cannot sample at {point} %; give a percentage from 50 to 95"));
+            }
+        }
+        if self.termination.is_some() && !can.termination {
+            return refuse("cannot switch its terminating resistor from here; look for a jumper or a switch on it");
+        }
+        let mode = if self.mode != Mode::Normal && can.listen_only { Mode::ListenOnly } else { Mode::Normal };
+        Ok(Self { mode, data_sample_point, ..*self })
+    }
+
+    /// Whether a channel that runs with these settings may send `frame`.
+    pub(crate) fn admit(&self, frame: &Frame) -> Result<(), Error> {
+        if self.mode != Mode::Normal {
+            return Err(Error::unsupported("the adapter is listening only"));
+        }
+        if frame.is_fd() && self.data_bitrate.is_none() {
+            return Err(Error::unsupported("an FD frame cannot go on a classic bus"));
+        }
+        Ok(())
     }
 }
 

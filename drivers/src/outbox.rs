@@ -1,0 +1,94 @@
+//! The queues that every driver has: frames on their way out, and reports on their way to the caller.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use crate::{Activity, Error, ErrorKind, Frame, LossCause, Timestamp};
+
+const CAPACITY: usize = 1024;
+
+/// How long a frame may wait in the driver, and again in the device, before it is given up.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(1);
+
+/// Frames that were taken and not yet handed to the device.
+#[derive(Default)]
+pub(crate) struct Outbox {
+    frames: VecDeque<(Timestamp, Frame)>,
+}
+
+impl Outbox {
+    pub fn push(&mut self, frame: &Frame, now: Timestamp) -> Result<(), Error> {
+        if self.frames.len() >= CAPACITY {
+            return Err(Error::new(ErrorKind::QueueFull, "frames are queued faster than the bus takes them"));
+        }
+        self.frames.push_back((now, *frame));
+        Ok(())
+    }
+
+    /// The next frame to go, once those that have waited too long are reported as lost.
+    pub fn next(&mut self, now: Timestamp, reports: &mut Reports) -> Option<Frame> {
+        let expired = self.frames.partition_point(|(taken, _)| now.since(*taken) >= PATIENCE);
+        self.frames.drain(..expired);
+        reports.lost(now, LossCause::NotSent, expired);
+        self.frames.front().map(|(_, frame)| *frame)
+    }
+
+    pub fn pop(&mut self) {
+        self.frames.pop_front();
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.frames.is_empty()
+    }
+
+    pub fn discard(&mut self, now: Timestamp, reports: &mut Reports) {
+        reports.lost(now, LossCause::NotSent, self.frames.len());
+        self.frames.clear();
+    }
+}
+
+/// What has happened since the last poll, with times that never decrease.
+#[derive(Default)]
+pub(crate) struct Reports {
+    waiting: Vec<(Timestamp, Activity)>,
+    latest: Timestamp,
+}
+
+impl Reports {
+    pub fn push(&mut self, time: Timestamp, activity: Activity) {
+        self.latest = self.latest.max(time);
+        self.waiting.push((self.latest, activity));
+    }
+
+    pub fn lost(&mut self, time: Timestamp, cause: LossCause, count: usize) {
+        if count > 0 {
+            self.push(time, Activity::Lost(cause, u32::try_from(count).unwrap_or(u32::MAX)));
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
+    pub fn deliver(&mut self, into: &mut Vec<(Timestamp, Activity)>) {
+        into.append(&mut self.waiting);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Id;
+
+    #[test]
+    fn a_frame_that_waited_a_second_is_lost_and_never_offered() {
+        let (mut outbox, mut reports, mut seen) = (Outbox::default(), Reports::default(), Vec::new());
+        let [old, new] = [1, 2].map(|id| Frame::remote(Id::standard(id), 0));
+        outbox.push(&old, Timestamp(0)).unwrap();
+        outbox.push(&new, Timestamp(1)).unwrap();
+        let later = Timestamp(0) + PATIENCE;
+        assert_eq!(outbox.next(later, &mut reports), Some(new));
+        reports.deliver(&mut seen);
+        assert_eq!(seen, [(later, Activity::Lost(LossCause::NotSent, 1))]);
+    }
+}
