@@ -1,1 +1,17 @@
+//! Recordings, other programs' logs and exports.
+//!
+//! Internal to Padcheck: nothing here is a stable interface.
 
+mod atomic;
+mod error;
+mod findings;
+mod input;
+mod logs;
+mod mcap_file;
+mod reader;
+pub mod text;
+
+pub use atomic::{AtomicFile, atomic_write};
+pub use error::Error;
+pub use mcap_file::Writer;
+pub use reader::{Format, Reader};

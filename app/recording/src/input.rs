@@ -1,0 +1,143 @@
+//! A stream of bytes with look-ahead, and the guards that every reader shares.
+
+use std::io::{self, Read};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+const BLOCK: usize = 128 * 1024;
+
+pub(crate) struct Input {
+    source: Box<dyn Read + Send>,
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    position: u64,
+    ended: bool,
+}
+
+impl Input {
+    pub fn new(source: impl Read + Send + 'static) -> Self {
+        Self { source: Box::new(source), buffer: Vec::new(), start: 0, end: 0, position: 0, ended: false }
+    }
+
+    /// At least `wanted` bytes, or all that are left. The caller bounds `wanted`.
+    #[inline]
+    pub fn peek(&mut self, wanted: usize) -> io::Result<&[u8]> {
+        if self.end - self.start < wanted && !self.ended {
+            self.fill(wanted)?;
+        }
+        Ok(self.buffered())
+    }
+
+    #[inline]
+    pub fn buffered(&self) -> &[u8] {
+        &self.buffer[self.start..self.end]
+    }
+
+    fn fill(&mut self, wanted: usize) -> io::Result<()> {
+        if self.start >= self.end - self.start {
+            self.buffer.copy_within(self.start..self.end, 0);
+            (self.start, self.end) = (0, self.end - self.start);
+        }
+        while self.end - self.start < wanted && !self.ended {
+            // Growing with what really comes keeps a false length from costing memory.
+            if self.buffer.len() < self.end + BLOCK / 2 {
+                self.buffer.extend_from_slice(&[0; BLOCK]);
+            }
+            match self.source.read(&mut self.buffer[self.end..]) {
+                Ok(0) => self.ended = true,
+                Ok(count) => self.end += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn consume(&mut self, count: usize) {
+        let count = count.min(self.end - self.start);
+        self.start += count;
+        self.position += count as u64;
+    }
+
+    /// Bytes consumed so far.
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+}
+
+impl Read for Input {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.peek(1)?.read(buffer)?;
+        self.consume(count);
+        Ok(count)
+    }
+}
+
+/// What the layers under a reader tell it.
+#[derive(Default)]
+pub(crate) struct Gauge {
+    pub file_bytes: AtomicU64,
+    pub file_failed: AtomicBool,
+    pub gzip_broken: AtomicBool,
+}
+
+pub(crate) struct Counted<R>(pub R, pub Arc<Gauge>);
+
+impl<R: Read> Read for Counted<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let result = self.0.read(buffer);
+        self.1.file_bytes.fetch_add(*result.as_ref().unwrap_or(&0) as u64, Relaxed);
+        self.1.file_failed.store(result.is_err(), Relaxed);
+        result
+    }
+}
+
+/// Refuses a compression bomb. Frames with their times shrink 3 to 50 times.
+pub(crate) fn check_expansion(packed: u64, unpacked: u64) -> io::Result<()> {
+    const GRACE: u64 = 16 << 20;
+    const RATIO: u64 = 250;
+    if unpacked > GRACE.saturating_add(packed.saturating_mul(RATIO)) {
+        let reason = format!("it unpacks to more than {RATIO} times its size, which no real log does");
+        return Err(io::Error::new(io::ErrorKind::InvalidData, reason));
+    }
+    Ok(())
+}
+
+/// Unpacks gzip, and ends early where that is cut or damaged.
+pub(crate) struct Gunzip {
+    decoder: flate2::read::MultiGzDecoder<Input>,
+    unpacked: u64,
+    gauge: Arc<Gauge>,
+}
+
+impl Gunzip {
+    pub fn new(input: Input, gauge: Arc<Gauge>) -> Self {
+        Self { decoder: flate2::read::MultiGzDecoder::new(input), unpacked: 0, gauge }
+    }
+}
+
+impl Read for Gunzip {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = match self.decoder.read(buffer) {
+            Ok(count) => count,
+            Err(error) if self.gauge.file_failed.load(Relaxed) => return Err(error),
+            Err(_) => {
+                self.gauge.gzip_broken.store(true, Relaxed);
+                0
+            }
+        };
+        self.unpacked += count as u64;
+        check_expansion(self.decoder.get_ref().position(), self.unpacked)?;
+        Ok(count)
+    }
+}
+
+/// The little-endian integer of `N` bytes at `offset`.
+#[inline]
+pub(crate) fn le<const N: usize>(bytes: &[u8], offset: usize) -> Option<u64> {
+    let mut wide = [0; 8];
+    wide[..N].copy_from_slice(bytes.get(offset..)?.first_chunk::<N>()?);
+    Some(u64::from_le_bytes(wide))
+}

@@ -1,0 +1,101 @@
+//! What all text logs share: lines, their numbers, and skipping the bad ones.
+
+use std::io;
+
+use padcheck_model::{Activity, Record, RecordItem, Timestamp};
+
+use crate::findings::Findings;
+use crate::input::Input;
+use crate::reader::Source;
+
+const MAX_LINE: usize = 16 * 1024;
+
+/// A record, nothing for a line that rightly holds none, or why the line is bad.
+pub(super) type Parsed = Result<Option<Record>, &'static str>;
+
+pub(super) fn record(time: Timestamp, bus: u8, activity: Activity) -> Parsed {
+    Ok(Some(Record { time, bus, item: RecordItem::Activity(activity) }))
+}
+
+pub(super) trait LineFormat: Send {
+    /// The line is trimmed and not empty. `maybe_cut` says that the file ends in it.
+    fn parse(&mut self, line: &[u8], maybe_cut: bool, findings: &mut Findings) -> Parsed;
+}
+
+pub(super) struct TextLog<F> {
+    input: Input,
+    format: F,
+    number: u64,
+}
+
+impl<F> TextLog<F> {
+    pub fn new(input: Input, format: F) -> Self {
+        Self { input, format, number: 0 }
+    }
+
+    fn pass_line(&mut self) -> io::Result<()> {
+        loop {
+            let bytes = self.input.peek(MAX_LINE)?;
+            let (end, available) = (memchr::memchr2(b'\n', b'\r', bytes), bytes.len());
+            self.input.consume(end.unwrap_or(available));
+            if end.is_some() || available == 0 {
+                let ending = ending(self.input.peek(3)?);
+                self.input.consume(ending);
+                return Ok(());
+            }
+        }
+    }
+}
+
+/// The length of the line end that `bytes` start with. Python's csv module on Windows doubles the CR.
+#[inline]
+fn ending(bytes: &[u8]) -> usize {
+    match bytes {
+        [b'\r', b'\r', b'\n', ..] => 3,
+        [b'\r', b'\n', ..] => 2,
+        _ => bytes.len().min(1),
+    }
+}
+
+/// Also drops what joining files leaves (a byte-order mark), and DOS's end-of-file byte.
+#[inline]
+pub(super) fn trim(line: &[u8]) -> &[u8] {
+    let line = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line);
+    line.strip_suffix(b"\x1a").unwrap_or(line).trim_ascii()
+}
+
+fn skip(findings: &mut Findings, number: u64, reason: &str, line: &[u8]) {
+    findings.skipped_lines += 1;
+    findings.fault(|| {
+        let more = if line.len() > 60 { "…" } else { "" };
+        format!("line {number} was skipped, as {reason}: {}{more}", crate::text::decode(&line[..line.len().min(60)]))
+    });
+}
+
+impl<F: LineFormat> Source for TextLog<F> {
+    fn next(&mut self, findings: &mut Findings) -> io::Result<Option<Record>> {
+        loop {
+            let bytes = self.input.peek(MAX_LINE + 3)?;
+            if bytes.is_empty() {
+                return Ok(None);
+            }
+            self.number += 1;
+            let end = memchr::memchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len());
+            if end > MAX_LINE {
+                skip(findings, self.number, "it is longer than 16 kB", bytes);
+                self.pass_line()?;
+                continue;
+            }
+            let line = trim(&bytes[..end]);
+            let parsed = if line.is_empty() { Ok(None) } else { self.format.parse(line, end == bytes.len(), findings) };
+            if let Err(reason) = parsed {
+                skip(findings, self.number, reason, line);
+            }
+            let used = end + ending(&bytes[end..]);
+            self.input.consume(used);
+            if let Ok(Some(record)) = parsed {
+                return Ok(Some(record));
+            }
+        }
+    }
+}

@@ -1,0 +1,184 @@
+use std::fmt;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use padcheck_model::{Record, Setup};
+
+use crate::findings::Findings;
+use crate::input::{Counted, Gauge, Gunzip, Input};
+use crate::{Error, logs, mcap_file, text};
+
+/// How much of a file is looked at to tell its format.
+pub(crate) const HEAD: usize = 64 * 1024;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Recording,
+    Candump,
+    Asc,
+    Blf,
+    Trc,
+    SavvyCanCsv,
+    PythonCanCsv,
+}
+
+impl Format {
+    /// A stable name for JSON.
+    pub fn key(self) -> &'static str {
+        self.names().0
+    }
+
+    fn names(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Recording => ("mcap", "Padcheck recording"),
+            Self::Candump => ("candump", "candump log"),
+            Self::Asc => ("asc", "Vector ASC log"),
+            Self::Blf => ("blf", "Vector BLF log"),
+            Self::Trc => ("trc", "PEAK TRC log"),
+            Self::SavvyCanCsv => ("savvycan_csv", "SavvyCAN CSV log"),
+            Self::PythonCanCsv => ("python_can_csv", "python-can CSV log"),
+        }
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.names().1)
+    }
+}
+
+/// The reader of one format.
+pub(crate) trait Source: Send {
+    fn next(&mut self, findings: &mut Findings) -> io::Result<Option<Record>>;
+}
+
+/// Streams the records of a recording or a log, in the file's order.
+///
+/// What is cut or damaged is passed over and told in [`Reader::notes`]. An error ends the stream: the disk failed, or
+/// the file is beyond a limit. A file that is still growing is read as far as it went when it was opened.
+pub struct Reader {
+    path: PathBuf,
+    format: Format,
+    source: Option<Box<dyn Source>>,
+    first: Option<Record>,
+    findings: Findings,
+    gauge: Arc<Gauge>,
+    size: u64,
+}
+
+impl Reader {
+    /// Tells the format by the content.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let file = text::open(path)?;
+        let metadata = file.metadata().map_err(|cause| Error::read(path, cause))?;
+        let size = if metadata.is_file() { metadata.len() } else { u64::MAX };
+        Self::from_stream(path, file.take(size), size)
+    }
+
+    /// Reads `size` bytes from elsewhere. `path` only names them in errors.
+    pub fn from_stream(path: &Path, stream: impl Read + Send + 'static, size: u64) -> Result<Self, Error> {
+        let gauge = Arc::new(Gauge::default());
+        let input = Input::new(Counted(stream, gauge.clone()));
+        let (format, source) = recognise(input, &gauge)
+            .map_err(|cause| Error::read(path, cause))?
+            .map_err(|reason| Error::refused(path, reason))?;
+        let mut reader = Self {
+            path: path.into(),
+            format,
+            source: Some(source),
+            first: None,
+            findings: Findings::new(),
+            gauge,
+            size,
+        };
+        // All that a file says of itself comes before its first record.
+        reader.first = reader.next()?;
+        if reader.first.is_none() && reader.findings.skipped_lines > 0 {
+            let first_note = reader.notes().swap_remove(0);
+            return Err(Error::refused(
+                path,
+                format!("looks like a {format}, but has no readable frame: {first_note}"),
+            ));
+        }
+        Ok(reader)
+    }
+
+    #[expect(clippy::should_implement_trait, reason = "callers ask for the setup and the progress between records")]
+    #[inline]
+    pub fn next(&mut self) -> Result<Option<Record>, Error> {
+        if self.first.is_some() {
+            return Ok(self.first.take());
+        }
+        let Some(source) = &mut self.source else { return Ok(None) };
+        let result = source.next(&mut self.findings);
+        if !matches!(result, Ok(Some(_))) {
+            self.source = None;
+            if self.gauge.gzip_broken.load(Relaxed) {
+                let words = "the gzip file is cut or damaged: its end is missing, and what was read is unchecked";
+                self.findings.fault(|| words.into());
+            }
+        }
+        result.map_err(|cause| Error::read(&self.path, cause))
+    }
+
+    /// The latest setup up to the record last read. A log's buses appear with their first records.
+    pub fn setup(&self) -> &Setup {
+        &self.findings.setup
+    }
+
+    /// Changes whenever the setup does, and is cheap enough to ask after every record.
+    pub fn setup_revision(&self) -> u64 {
+        self.findings.setup_revision
+    }
+
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// From 0 to 1.
+    pub fn progress(&self) -> f32 {
+        match self.source {
+            Some(_) => (self.gauge.file_bytes.load(Relaxed) as f64 / self.size.max(1) as f64).min(1.0) as f32,
+            None => 1.0,
+        }
+    }
+
+    /// What was skipped, cut, damaged or assumed so far, in a few dozen printable lines at most.
+    pub fn notes(&self) -> Vec<String> {
+        self.findings.notes()
+    }
+
+    /// Whether nothing so far was skipped, cut or damaged.
+    pub fn is_intact(&self) -> bool {
+        self.findings.is_intact()
+    }
+
+    pub fn skipped_lines(&self) -> u64 {
+        self.findings.skipped_lines
+    }
+}
+
+type Recognised = Result<(Format, Box<dyn Source>), &'static str>;
+
+fn recognise(mut input: Input, gauge: &Arc<Gauge>) -> io::Result<Recognised> {
+    if input.peek(2)?.starts_with(&[0x1f, 0x8b]) {
+        input = Input::new(Gunzip::new(input, gauge.clone()));
+    }
+    let head = input.peek(HEAD)?;
+    if head.is_empty() {
+        return Ok(Err(if gauge.gzip_broken.load(Relaxed) { "is a cut or damaged gzip file" } else { "is empty" }));
+    }
+    if head.starts_with(b"PK\x03\x04") {
+        return Ok(Err("is a ZIP archive or an Excel workbook; unpack it, or open the log that it was made from"));
+    }
+    if mcap_file::recognise(head) {
+        return Ok(Ok((Format::Recording, Box::new(mcap_file::Records::new(input)?))));
+    }
+    Ok(logs::open(input)?.ok_or(
+        "is neither a recording nor a log that Padcheck reads: \
+         candump, Vector ASC or BLF, PEAK TRC, SavvyCAN or python-can CSV",
+    ))
+}

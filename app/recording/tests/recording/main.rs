@@ -1,0 +1,3 @@
+mod files;
+mod recordings;
+mod support;
