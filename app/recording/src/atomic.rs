@@ -38,6 +38,11 @@ impl AtomicFile {
         Ok(Self { draft, target })
     }
 
+    /// Where the file will be.
+    pub fn folder(&self) -> &Path {
+        folder_of(&self.target)
+    }
+
     /// Puts the file in place, replacing what was there.
     pub fn commit(self) -> Result<(), Error> {
         self.persist(true)

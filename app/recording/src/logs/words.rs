@@ -1,6 +1,6 @@
 //! The numbers, times and frames that logs are made of.
 
-use padcheck_model::{Direction, Frame, FrameKind, Id, Timestamp};
+use padcheck_model::{Activity, BusError, Direction, Frame, FrameKind, Id, Timestamp};
 
 use crate::findings::Findings;
 
@@ -88,6 +88,27 @@ pub(super) fn direction(word: &[u8]) -> Option<Direction> {
         [b'T' | b't'] | [b'T' | b't', b'X' | b'x'] => Some(Direction::Sent),
         _ => None,
     }
+}
+
+/// Where a format marks extended identifiers by a flag, some writers forget it; 11 bits cannot hold a larger one.
+pub(super) fn needs_29_bits(id: u32) -> bool {
+    id > 0x7ff
+}
+
+/// For formats that tell of an error frame but not, in any portable way, of its cause.
+pub(super) const SOME_ERROR: Activity = Activity::Error(BusError { classes: BusError::BUS_ERROR, data: [0; 8] });
+
+/// The bus for a channel that the log knows by its number.
+pub(super) fn channel(number: u32, findings: &mut Findings) -> Result<u8, &'static str> {
+    let mut name = *b"CAN4294967295";
+    let mut buffer = itoa::Buffer::new();
+    let digits = buffer.format(number).as_bytes();
+    name[3..3 + digits.len()].copy_from_slice(digits);
+    findings.bus_named(&name[..3 + digits.len()])
+}
+
+pub(super) fn is(word: &[u8], name: &str) -> bool {
+    word.eq_ignore_ascii_case(name.as_bytes())
 }
 
 #[inline]

@@ -8,4 +8,5 @@ mod write;
 
 pub(crate) use container::recognise;
 pub(crate) use read::Records;
+pub(crate) use write::Stream;
 pub use write::Writer;

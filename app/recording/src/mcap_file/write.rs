@@ -148,6 +148,12 @@ impl<W: Write> Stream<W> {
         self.mcap.write_to_known_channel(&header, &self.payload).map_err(io_error)
     }
 
+    /// A message on a channel from [`Stream::add_channel`].
+    pub fn write_other(&mut self, channel: u16, time: Timestamp, payload: &[u8]) -> io::Result<()> {
+        check_size(payload.len())?;
+        self.mcap.write_to_known_channel(&header(channel, 0, time), payload).map_err(io_error)
+    }
+
     pub fn write_setup(&mut self, time: Timestamp, setup: &Setup) -> io::Result<()> {
         self.setup = setup::encode(setup, Some(time))?;
         self.repeat_setup()

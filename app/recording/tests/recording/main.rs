@@ -1,3 +1,6 @@
 mod files;
+mod hostile;
+mod logs;
 mod recordings;
+mod round_trips;
 mod support;

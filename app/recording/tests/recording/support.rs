@@ -81,3 +81,43 @@ pub fn refusal(bytes: impl AsRef<[u8]>) -> String {
 pub fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(to_bytes).collect()
 }
+
+pub fn sample(name: &str) -> Vec<u8> {
+    std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/data").join(name)).unwrap()
+}
+
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
+    std::io::Write::write_all(&mut encoder, bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+/// Forms that python-can does not write.
+pub const SCREEN: &str = " (1767225600.000100)  can0  123   [2]  C0 DE   '..'
+ (1767225600.000200)  can1  TX B -  00000456  [12]  01 02 03 04 05 06 07 08 09 0A 0B 0C
+ (1767225600.000300)  can0  7FF   [3]  remote request
+ (1767225600.000400)  can0  20000020   [8]  00 00 00 00 00 00 00 00   ERRORFRAME
+\tno-acknowledgement-on-tx
+";
+
+pub const TRC_FD: &str = ";$FILEVERSION=2.1
+;$STARTTIME=46023.5
+;$COLUMNS=N,O,T,B,I,d,L,D
+ 1 1.000 FE 1 0123 Rx 9 01 02 03 04 05 06 07 08 09 0A 0B 0C
+ 2 2.500 BI 2 00000123 Tx 1 FF
+ 3 3.000 EV 1 some text
+ 4 4.000 ER 1 - Rx 5 04 00 02 00 00
+ 5 5.000 RR 1 0704 Rx 2
+";
+
+pub const SAVVYCAN: &str = "Time Stamp,ID,Extended,Dir,Bus,LEN,D1,D2,D3,D4,D5,D6,D7,D8
+-1500,00000123,false,Rx,0,2,C0,DE,00,00,00,00,00,00,
+2500,00000123,true,Tx,1,8,01,02,03,04,05,06,07,08,
+";
+
+/// A log in each text format.
+pub fn text_logs() -> Vec<String> {
+    let written = ["frames.log", "python-can.asc", "python-can.csv", "python-can.trc"];
+    let written = written.map(|name| String::from_utf8(sample(&format!("logs/{name}"))).unwrap().replace('\r', ""));
+    written.into_iter().chain([SCREEN, TRC_FD, SAVVYCAN].map(String::from)).collect()
+}
