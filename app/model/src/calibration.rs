@@ -53,6 +53,24 @@ pub struct StateLabel {
 }
 
 impl StateLabel {
+    pub fn rgb(&self) -> Option<[u8; 3]> {
+        let digits =
+            self.color.as_ref()?.strip_prefix('#').filter(|digits| digits.len() == 6 && !digits.starts_with('+'))?;
+        let [_, red, green, blue] = u32::from_str_radix(digits, 16).ok()?.to_be_bytes();
+        Some([red, green, blue])
+    }
+
+    /// Where two ranges meet, the least number in both is the lower end of one of them.
+    fn overlaps(&self, other: &Self) -> bool {
+        let lower_ends = [self, other].map(|state| [state.value, state.at_least, state.above.map(f64::next_up)]);
+        lower_ends
+            .into_iter()
+            .flatten()
+            .flatten()
+            .chain([f64::MIN])
+            .any(|shown| self.contains(shown) && other.contains(shown))
+    }
+
     pub fn contains(&self, shown: f64) -> bool {
         !shown.is_nan()
             && self.value.is_none_or(|value| shown == value)
@@ -80,6 +98,39 @@ static RAW: Calibration = Calibration {
 };
 
 impl Calibration {
+    pub fn check(&self) -> Result<(), String> {
+        if !self.slope.is_finite() || self.slope == 0.0 {
+            return Err(format!("the slope must be finite and not zero, but is {}", self.slope));
+        }
+        if !(self.offset.is_finite() && self.tare.is_finite()) {
+            return Err("offset and tare must be finite".into());
+        }
+        if self.decimals.is_some_and(|decimals| decimals > 12) {
+            return Err("there can be at most 12 decimals".into());
+        }
+        if self
+            .name
+            .iter()
+            .chain([&self.unit])
+            .chain(self.states.iter().map(|state| &state.label))
+            .any(|text| text.contains(char::is_control))
+        {
+            return Err("names, units and labels cannot hold control characters".into());
+        }
+        for (index, state) in self.states.iter().enumerate() {
+            if state.color.is_some() && state.rgb().is_none() {
+                return Err(format!("the colour of \"{}\" must have the form #rrggbb", state.label));
+            }
+            if !state.overlaps(state) {
+                return Err(format!("the range of \"{}\" is empty", state.label));
+            }
+            if let Some(other) = self.states[..index].iter().find(|other| other.overlaps(state)) {
+                return Err(format!("the ranges of \"{}\" and \"{}\" overlap", other.label, state.label));
+            }
+        }
+        Ok(())
+    }
+
     /// Whether the shown number is the raw one.
     pub fn keeps_value(&self) -> bool {
         self.slope == 1.0 && self.offset == 0.0 && self.tare == 0.0

@@ -12,6 +12,12 @@ pub struct NodeKey {
     pub id: u32,
 }
 
+impl NodeKey {
+    /// Holds the fields that are worked out from others. It is on no bus.
+    pub const DERIVED: Self = Self { bus: u8::MAX, id: 0 };
+    pub const DERIVED_NAME: &str = "Derived";
+}
+
 /// A field by name, as files and people refer to it. It may name a field that is not there yet.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(from = "(String, String)", into = "(String, String)")]

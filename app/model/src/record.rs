@@ -44,6 +44,11 @@ pub enum ProtocolKind {
 impl ProtocolKind {
     pub const ALL: &[Self] = &[Self::LiquidCan];
 
+    /// Whether its nodes take nothing but FD frames.
+    pub fn needs_fd(self) -> bool {
+        self == Self::LiquidCan
+    }
+
     /// Its name on the command line and in files.
     pub fn key(self) -> &'static str {
         match self {

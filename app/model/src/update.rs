@@ -11,7 +11,7 @@ pub enum NodeUpdate {
     /// What was read before this moment may no longer hold: the node rebooted, or was out of our sight.
     ValuesOutdated,
     RoundTrip(Duration),
-    /// A telemetry value that was asked for. It is shown, but is no sample of the regular series.
+    /// A value that was asked for. For telemetry it is shown, but is no sample of the regular series.
     Polled(u32, Value),
     Lock(u32, Option<bool>),
     Write(u32, Write),

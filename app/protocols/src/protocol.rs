@@ -49,16 +49,13 @@ pub trait Protocol: Send {
     fn restore(&mut self, time: Timestamp, node: &NodeDescription, values: &[(u32, Value)], out: &mut Output);
 
     /// Keeps a description from elsewhere, for use if that node sends before it has described itself.
-    fn assume(&mut self, node: NodeDescription);
+    fn assume(&mut self, now: Timestamp, node: NodeDescription, out: &mut Output);
 
     /// The input has ended: gives out what was held back.
     fn finish(&mut self, now: Timestamp, out: &mut Output);
 
     /// The node that a frame from one node to another is meant for.
     fn relay_target(&self, frame: &Frame) -> Option<u32>;
-
-    /// What a frame means, in a line.
-    fn explain(&self, frame: &Frame) -> String;
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -79,6 +76,8 @@ pub enum Report {
     Event(Event),
     /// Somebody else acts as the server.
     OtherServer(Timestamp),
+    /// A frame that belongs to no node of this protocol.
+    Foreign,
 }
 
 /// What a protocol has to say and to send, in order.

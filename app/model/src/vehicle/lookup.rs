@@ -18,7 +18,8 @@ pub enum LookupError {
 impl Vehicle {
     /// A name that means this node alone: its own, with its ID and then its bus added where others share it.
     pub fn label(&self, node: &Node) -> String {
-        let mut namesakes = self.nodes().filter(|other| other.key != node.key && other.name == node.name).peekable();
+        let mut namesakes =
+            self.nodes_and_derived().filter(|other| other.key != node.key && other.name == node.name).peekable();
         if namesakes.peek().is_none() {
             node.name.clone()
         } else if namesakes.all(|other| other.key.id != node.key.id) {
@@ -38,14 +39,14 @@ impl Vehicle {
         let is_meant = |node: &&Node| {
             node.name == name || Some(node.key.id) == id || (name.starts_with(&node.name) && self.label(node) == name)
         };
-        let mut found = self.nodes().filter(is_meant);
+        let mut found = self.nodes_and_derived().filter(is_meant);
         match (found.next(), found.next()) {
             (Some(node), None) => Ok(node),
             (None, _) => {
-                let hint = suggestion(name, self.nodes().map(|node| node.name.as_str()));
+                let hint = suggestion(name, self.nodes_and_derived().map(|node| node.name.as_str()));
                 Err(LookupError::NoNode { name: name.into(), hint })
             }
-            _ => Err(ambiguous(name, self.nodes().filter(is_meant).map(|node| self.label(node)))),
+            _ => Err(ambiguous(name, self.nodes_and_derived().filter(is_meant).map(|node| self.label(node)))),
         }
     }
 

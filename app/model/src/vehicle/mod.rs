@@ -39,7 +39,12 @@ pub struct Vehicle {
 }
 
 impl Vehicle {
+    /// The nodes on the buses.
     pub fn nodes(&self) -> impl Iterator<Item = &Node> + Clone {
+        self.nodes_and_derived().filter(|node| node.key != NodeKey::DERIVED)
+    }
+
+    pub fn nodes_and_derived(&self) -> impl Iterator<Item = &Node> + Clone {
         self.nodes.values().map(Arc::as_ref)
     }
 
@@ -106,10 +111,11 @@ impl Vehicle {
             Some((table.layout.columns[column].read(&table.latest)?, table.rhythm.last()?, table.rhythm.patience()))
         });
         let patience = sampled.map_or(Rhythm::default().patience(), |(.., patience)| patience);
-        let (value, time) = sampled
-            .map(|(value, time, _)| (value, time))
+        // Of two values with one time stamp, the row is the later word.
+        let (value, time) = field
+            .polled
             .into_iter()
-            .chain(field.polled)
+            .chain(sampled.map(|(value, time, _)| (value, time)))
             .max_by_key(|(_, time)| *time)?;
         let stopped = match field.kind {
             FieldKind::Telemetry => now.since(time) > patience,

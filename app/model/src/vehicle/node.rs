@@ -33,7 +33,8 @@ pub struct Field {
     pub write: Option<Write>,
     /// The table and column that hold its latest value.
     pub source: Option<(TableId, usize)>,
-    pub(super) polled: Option<(Value, Timestamp)>,
+    /// The last answer to a request for its value.
+    pub polled: Option<(Value, Timestamp)>,
 }
 
 impl Field {
