@@ -1,1 +1,60 @@
-fn main() {}
+//! The `padcheck` program: reads the command line, and runs a command or the window.
+
+mod commands;
+mod failure;
+mod interrupt;
+mod options;
+mod output;
+mod session;
+
+use std::io::IsTerminal;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+const AFTER_HELP: &str = "\
+SOURCE is one of:
+  demo                        a simulated vehicle
+  slcan:PORT                  a serial adapter, such as slcan:COM3 or slcan:/dev/ttyACM0
+  gs_usb:[SERIAL][#CHANNEL]   a candleLight or CANnectivity adapter
+  socketcan:INTERFACE         a Linux CAN interface, such as socketcan:can0
+  FILE                        a recording, or another program's log
+
+Exit status:
+  0  done
+  1  the vehicle said no: a write refused, altered or unanswered, a difference, no node found, another server
+  2  bad usage, a bad file, or no adapter
+
+Examples:
+  padcheck demo
+  padcheck nodes slcan:COM3 --data-bitrate 5M
+  padcheck set gs_usb: EngineECU.igniter_ms=800
+  padcheck record socketcan:can0 -o hotfire.mcap
+  padcheck export hotfire.mcap -o hotfire.csv";
+
+/// A CAN FD field tool for rocket teams. Without a command, it opens the window.
+#[derive(Parser)]
+#[command(name = "padcheck", version, args_conflicts_with_subcommands = true, after_help = AFTER_HELP, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<commands::Command>,
+    #[command(flatten)]
+    window: commands::window::Args,
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let level = std::env::var("PADCHECK_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(tracing::Level::WARN);
+    tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(level).init();
+    interrupt::catch_signals();
+    let result = match cli.command {
+        Some(command) => command.run(),
+        None => commands::window::run(cli.window),
+    };
+    result.map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+}
+
+/// Whether a person is there to answer a question.
+fn is_interactive() -> bool {
+    std::io::stdin().is_terminal() && std::io::stderr().is_terminal()
+}

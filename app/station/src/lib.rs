@@ -1,1 +1,29 @@
+//! The background threads, and all that they know: the vehicle, its history, limits and workspaces.
+//!
+//! Internal to Padcheck: nothing here is a stable interface.
 
+pub mod config_file;
+mod decoder;
+mod derived;
+pub mod folders;
+mod health;
+pub mod history;
+mod limits;
+pub mod live;
+pub mod parameter_set;
+mod playback;
+pub mod replay;
+pub mod settings;
+mod source;
+pub mod store;
+#[cfg(test)]
+mod tests;
+mod watch;
+pub mod workspace;
+
+pub use decoder::{Batch, Decoder, VehicleChange};
+pub use health::{Diagnosis, Health};
+pub use limits::LimitAlarm;
+pub use padcheck_protocols::explain;
+pub use playback::{Playback, PlaybackOptions};
+pub use source::Source;

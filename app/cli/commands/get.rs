@@ -1,0 +1,54 @@
+use anyhow::Result;
+use serde_json::json;
+
+use super::nodes::field_json;
+use crate::failure::vehicle_said_no;
+use crate::options::Target;
+use crate::output;
+use crate::session::{Purpose, Session, has_fresh_value};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Print JSON, with raw values
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    target: Target,
+    /// NODE is a node's name or ID. For a file, each value is the last one in it
+    #[arg(value_name = "NODE.FIELD", required = true, help_heading = None)]
+    fields: Vec<String>,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let session = Session::open(&args.target, Purpose::Read)?;
+    session.discover(&args.target, |store| {
+        args.fields
+            .iter()
+            .all(|path| session.find(store, path).is_ok_and(|(node, field)| has_fresh_value(store, node, field)))
+    })?;
+    let (mut lines, mut entries, mut missing) = (Vec::new(), Vec::new(), Vec::new());
+    let found = session.read(|store| {
+        args.fields.iter().try_for_each(|path| {
+            let (node, field) = session.find(store, path)?;
+            let name = store.vehicle.field_ref(node, field);
+            let (title, reading) = (session.rules.title(&name), store.vehicle.reading(node, field, store.now));
+            let mark = if reading.is_some_and(|reading| reading.stale) { " (stale)" } else { "" };
+            let value = reading.map_or("unknown".into(), |reading| session.rules.value_text(&name, reading.value));
+            lines.push(format!("{title} = {value}{mark}"));
+            entries.push(field_json(store, &session.rules, node, field));
+            entries.last_mut().into_iter().for_each(|entry| entry["node"] = json!(name.node));
+            if reading.is_none_or(|reading| reading.stale && session.is_live()) {
+                missing.push(title);
+            }
+            Ok(())
+        })
+    });
+    found.or_else(|error| session.check_vehicle().and(Err(error)))?;
+    if args.json {
+        output::json(&json!({ "fields": entries }))?
+    } else {
+        output::result(lines.join("\n"))?
+    }
+    session.check_role()?;
+    if missing.is_empty() { Ok(()) } else { Err(vehicle_said_no(format!("no fresh value for {}", missing.join(", ")))) }
+}

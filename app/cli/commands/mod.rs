@@ -1,0 +1,63 @@
+//! One file a command.
+
+mod get;
+mod nodes;
+mod params;
+mod record;
+mod simulate;
+pub mod window;
+mod write;
+
+use anyhow::Result;
+
+/// Ends the help of each command that acts as the server.
+const HEARTBEATS: &str = "\
+As the server, Padcheck first listens for 1.5 s for another server, and then sends heartbeats.
+The heartbeats end with this command, and the nodes then go to their safe state.";
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// List the nodes with their fields and values
+    #[command(after_help = HEARTBEATS)]
+    Nodes(nodes::Args),
+    /// Print the values of fields
+    #[command(after_help = HEARTBEATS)]
+    Get(get::Args),
+    /// Write parameters, and print what the node confirmed
+    ///
+    /// Every value is checked before the first is sent. They go out in order, and after one that is not confirmed
+    /// the rest are not sent.
+    #[command(after_help = HEARTBEATS)]
+    Set(write::SetArgs),
+    /// Lock parameters against changes
+    #[command(after_help = HEARTBEATS)]
+    Lock(write::LockArgs),
+    /// Unlock parameters
+    #[command(after_help = HEARTBEATS)]
+    Unlock(write::LockArgs),
+    /// Save, compare or apply a set of parameter values
+    #[command(subcommand, after_help = HEARTBEATS)]
+    Params(params::Command),
+    /// Record every frame to an MCAP file, until Ctrl-C or for a given time
+    #[command(after_help = HEARTBEATS)]
+    Record(record::Args),
+    /// Play the demo vehicle's nodes on a real adapter, until Ctrl-C
+    ///
+    /// For trying a second computer or another server. Never use it on a vehicle's bus: it sends as nodes 3 to 6.
+    Simulate(simulate::Args),
+}
+
+impl Command {
+    pub fn run(self) -> Result<()> {
+        match self {
+            Self::Nodes(args) => nodes::run(&args),
+            Self::Get(args) => get::run(&args),
+            Self::Set(args) => write::set(&args),
+            Self::Lock(args) => write::lock(&args, true),
+            Self::Unlock(args) => write::lock(&args, false),
+            Self::Params(command) => params::run(&command),
+            Self::Record(args) => record::run(&args),
+            Self::Simulate(args) => simulate::run(&args),
+        }
+    }
+}

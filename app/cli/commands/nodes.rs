@@ -1,0 +1,101 @@
+use anyhow::Result;
+use padcheck_model::{Field, FieldKind, Knowledge, Node};
+use padcheck_station::store::Store;
+use padcheck_station::workspace::Rules;
+use serde_json::json;
+
+use crate::options::Target;
+use crate::output::{self, json_value};
+use crate::session::{Purpose, Session, fields_without_value};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Print JSON, with raw values
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    target: Target,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let session = Session::open(&args.target, Purpose::Read)?;
+    session.discover(&args.target, |store| fields_without_value(store).next().is_none())?;
+    let rules = &session.rules;
+    if args.json {
+        output::json(&session.read(|store| {
+            let nodes: Vec<_> = store.vehicle.nodes().map(|node| node_json(store, rules, node)).collect();
+            json!({ "nodes": nodes, "origin": store.origin, "replay": store.file.is_some() })
+        }))?;
+    } else {
+        let texts: Vec<String> =
+            session.read(|store| store.vehicle.nodes().map(|node| node_text(store, rules, node)).collect());
+        if !texts.is_empty() {
+            output::result(texts.join("\n\n"))?;
+        }
+    }
+    session.check_vehicle()
+}
+
+fn node_json(store: &Store, rules: &Rules, node: &Node) -> serde_json::Value {
+    let fields = |kind| node.fields_of(kind).map(|field| field_json(store, rules, node, field)).collect::<Vec<_>>();
+    let problems: Vec<_> =
+        node.problems.iter().map(|(problem, count)| json!({ "what": problem.description(), "count": count })).collect();
+    json!({
+        "id": node.key.id,
+        "name": node.description.name,
+        "firmware_hash": node.description.firmware_hash,
+        "liquid_hash": node.description.protocol_hash,
+        "bus": u32::from(node.key.bus) + 1,
+        "state": node.state(),
+        "round_trip_ms": node.round_trip.map(|time| time.as_secs_f64() * 1e3),
+        "problems": problems,
+        "telemetry": fields(FieldKind::Telemetry),
+        "parameters": fields(FieldKind::Parameter),
+    })
+}
+
+pub fn field_json(store: &Store, rules: &Rules, node: &Node, field: &Field) -> serde_json::Value {
+    let reading = store.vehicle.reading(node, field, store.now);
+    let calibration = rules.calibrations.of(&store.vehicle.field_ref(node, field));
+    let mut entry = json!({
+        "name": field.name,
+        "type": field.data_type,
+        "value": reading.map(|reading| json_value(reading.value)),
+        "stale": reading.map(|reading| reading.stale),
+    });
+    if field.kind == FieldKind::Parameter {
+        entry["locked"] = json!(field.locked);
+    }
+    if *calibration != Default::default() {
+        entry["display_name"] = json!(calibration.name.as_ref().unwrap_or(&field.name));
+        entry["shown"] = json!(reading.map(|reading| json_value(calibration.shown(reading.value))));
+        entry["unit"] = json!(calibration.unit);
+    }
+    entry
+}
+
+fn node_text(store: &Store, rules: &Rules, node: &Node) -> String {
+    let mut facts = vec![format!("ID {}", node.key.id)];
+    facts.extend((store.buses.len() > 1).then(|| format!("bus {}", u32::from(node.key.bus) + 1)));
+    facts.push(node.state().into());
+    if let Knowledge::Partial(missing) = &node.knowledge {
+        facts.push(missing.clone());
+    }
+    facts.extend(node.description.firmware_hash.map(|hash| format!("firmware {hash:08x}")));
+    facts.extend(node.description.protocol_hash.map(|hash| format!("liquid_hash {hash:08x}")));
+    facts.extend(node.round_trip.map(|time| format!("round trip {:.1} ms", time.as_secs_f64() * 1e3)));
+    facts.extend(node.problems.iter().map(|(problem, count)| format!("{}: {count}", problem.description())));
+    let row = |field: &Field| {
+        let (name, reading) = (store.vehicle.field_ref(node, field), store.vehicle.reading(node, field, store.now));
+        let marks = [(reading.is_some_and(|reading| reading.stale), "stale"), (field.locked == Some(true), "locked")];
+        vec![
+            format!("  {}", if field.kind == FieldKind::Telemetry { "telemetry" } else { "parameter" }),
+            rules.calibrations.display_name(&name.node, &name.field).into(),
+            field.data_type.map_or("unknown type", |data_type| data_type.name()).into(),
+            reading.map_or("unknown".into(), |reading| rules.value_text(&name, reading.value)),
+            marks.iter().filter(|(applies, _)| *applies).map(|(_, mark)| *mark).collect::<Vec<_>>().join(", "),
+        ]
+    };
+    let rows: Vec<_> = node.fields.iter().map(row).collect();
+    format!("{} ({})\n{}", node.name, facts.join(", "), output::table(&rows)).trim_end().into()
+}

@@ -1,0 +1,110 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use padcheck_model::text::count;
+use padcheck_model::{FieldKind, FieldRef, Knowledge};
+use padcheck_station::config_file::ConfigFile;
+use padcheck_station::parameter_set::{Difference, ParameterSet, job_for};
+
+use super::write::{Hazard, carry_out};
+use crate::failure::vehicle_said_no;
+use crate::options::Target;
+use crate::output;
+use crate::session::{Purpose, Session, fields_without_value};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Save the value of every parameter to a file
+    #[command(after_help = super::HEARTBEATS)]
+    Save(Args),
+    /// List the parameters whose values differ from a file's. Exit status 1 if any does
+    #[command(after_help = super::HEARTBEATS)]
+    Diff(Args),
+    /// List the differences from a file, write only those, and read each back
+    #[command(after_help = super::HEARTBEATS)]
+    Apply {
+        #[command(flatten)]
+        hazard: Hazard,
+        #[command(flatten)]
+        args: Args,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    target: Target,
+    /// The parameter set
+    #[arg(value_name = "FILE.ron", help_heading = None)]
+    file: PathBuf,
+}
+
+pub fn run(command: &Command) -> Result<()> {
+    match command {
+        Command::Save(args) => save(args),
+        Command::Diff(args) => match compare(args, Purpose::Read)?.1.len() {
+            0 => Ok(()),
+            differences => Err(vehicle_said_no(count(differences, "difference"))),
+        },
+        Command::Apply { hazard, args } => apply(args, hazard),
+    }
+}
+
+fn connect(args: &Args, purpose: Purpose, nodes: &[&str]) -> Result<Session> {
+    let session = Session::open(&args.target, purpose)?;
+    session.discover(&args.target, |store| {
+        fields_without_value(store).all(|(_, field)| field.kind != FieldKind::Parameter)
+            && nodes.iter().all(|name| store.vehicle.find_node(name).is_ok())
+    })?;
+    session.check_vehicle()?;
+    Ok(session)
+}
+
+fn save(args: &Args) -> Result<()> {
+    let session = connect(args, Purpose::Read, &[])?;
+    let (set, unknown) = session.read(|store| ParameterSet::capture(&store.vehicle, store.now));
+    let mut holes: Vec<String> = unknown.iter().map(ToString::to_string).collect();
+    session.read(|store| {
+        let undescribed =
+            store.vehicle.nodes().filter(|node| !matches!(node.knowledge, Knowledge::Complete | Knowledge::Assumed));
+        holes.extend(undescribed.map(|node| format!("{} ({})", node.name, node.state())));
+    });
+    // A set with holes would later pass for the whole vehicle, and might replace one that is whole.
+    if !holes.is_empty() {
+        return Err(vehicle_said_no(format!(
+            "nothing was saved, as there is no fresh, finite value for {}",
+            holes.join(", ")
+        )));
+    }
+    set.write(&args.file)?;
+    output::result(format_args!("Saved {} to {}", count(set.parameters.len(), "parameter"), args.file.display()))
+}
+
+/// Prints the differences as well.
+fn compare(args: &Args, purpose: Purpose) -> Result<(Session, Vec<(FieldRef, Difference)>)> {
+    let set = ParameterSet::read(&args.file)?;
+    let session = connect(args, purpose, &set.parameters.keys().map(|field| field.node.as_str()).collect::<Vec<_>>())?;
+    let differences = session.read(|store| set.differences(&store.vehicle, store.now));
+    let rules = &session.rules;
+    for (field, difference) in &differences {
+        let text = |value: &_| rules.value_text(field, *value);
+        let news = match difference {
+            Difference::Changed { found, wanted } => format!("is {}, the set has {}", text(found), text(wanted)),
+            Difference::Unread { wanted } => format!("is unknown, the set has {}", text(wanted)),
+            Difference::Impossible(reason) => format!("cannot be set: {reason}"),
+        };
+        output::result(padcheck_model::text::printable(&format!("{} {news}", rules.title(field))))?;
+    }
+    if differences.is_empty() {
+        output::result(format_args!("No difference in {}", count(set.parameters.len(), "parameter")))?;
+    }
+    Ok((session, differences))
+}
+
+fn apply(args: &Args, hazard: &Hazard) -> Result<()> {
+    let (session, differences) = compare(args, Purpose::Write)?;
+    if differences.iter().any(|(_, difference)| difference.wanted().is_none()) {
+        return Err(vehicle_said_no("nothing was written, as the set does not fit this vehicle"));
+    }
+    carry_out(&session, hazard.confirm(&session, job_for(&differences, false))?)
+}

@@ -1,0 +1,88 @@
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail, ensure};
+use indicatif::ProgressBar;
+use padcheck_model::{Severity, text};
+use padcheck_station::Source;
+use padcheck_station::live::{Command, RecordingState, Role};
+use padcheck_station::store::Store;
+
+use crate::interrupt::is_interrupted;
+use crate::options::{Connecting, seconds};
+use crate::output;
+use crate::session::{Purpose, Session, live};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// demo, slcan:PORT, gs_usb:[SERIAL][#CHANNEL] or socketcan:INTERFACE
+    source: String,
+    /// The file to make. One that exists is never overwritten
+    #[arg(short, long, value_name = "FILE.mcap")]
+    output: PathBuf,
+    /// Stop this long after the adapter has opened
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    duration: Option<Duration>,
+    /// As a monitor, send one request for the nodes to describe themselves
+    #[arg(long, requires = "monitor")]
+    ask: bool,
+    #[command(flatten)]
+    connecting: Connecting,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    if let Source::File(path) = args.source.parse()? {
+        bail!("\"{}\" is neither an adapter nor the demo; to convert a log, use `padcheck export`", path.display());
+    }
+    ensure!(
+        args.output.symlink_metadata().is_err(),
+        "{} already exists and was left as it is; choose another name",
+        args.output.display()
+    );
+    let folder = args.output.parent().filter(|folder| !folder.as_os_str().is_empty());
+    ensure!(
+        folder.is_none_or(|folder| folder.is_dir()),
+        "cannot write {}: there is no such folder",
+        args.output.display()
+    );
+
+    let mut session = Session::connect(&args.source, &args.connecting, Purpose::Read, Some(args.output.clone()))?;
+    session.least_severity = Severity::Info;
+    session.wait(Duration::MAX, |store| live(store).role != Role::Connecting)?;
+    if args.ask {
+        session.send(Command::Describe);
+    }
+    let (started, progress) = (Instant::now(), ProgressBar::new_spinner());
+    let mut has_served = false;
+    while !is_interrupted() && args.duration.is_none_or(|duration| started.elapsed() < duration) {
+        let (state, line) = session.read(|store| (live(store), summary(store)));
+        has_served |= state.role == Role::Server;
+        let has_failed = matches!(state.recording.map(|recording| recording.state), Some(RecordingState::Failed(_)));
+        // Once the nodes rely on our heartbeats, a failing disk must not end them.
+        if state.role.has_ended() || (has_failed && !has_served) {
+            break;
+        }
+        progress.suspend(|| session.tell_events());
+        progress.set_message(format!("{}: {line}", text::duration(started.elapsed())));
+        let left = args.duration.map_or(Duration::MAX, |duration| duration.saturating_sub(started.elapsed()));
+        std::thread::sleep(left.min(Duration::from_millis(100)));
+    }
+    progress.finish_and_clear();
+    session.close();
+    let (state, line) = session.read(|store| (live(store), summary(store)));
+    match (state.role, state.recording.map(|recording| recording.state)) {
+        (Role::Failed(cause), _) | (_, Some(RecordingState::Failed(cause))) => bail!(cause),
+        _ => output::result(format_args!("{}: {line}", args.output.display())),
+    }
+}
+
+fn summary(store: &Store) -> String {
+    let frames: u64 = store.buses.iter().map(|bus| bus.health.received + bus.health.sent).sum();
+    let lost: u64 = store.buses.iter().map(|bus| bus.health.lost()).sum();
+    let size = text::size(live(store).recording.map_or(0, |recording| recording.size));
+    format!(
+        "{}, {lost} lost, {}, {size}",
+        text::count(frames, "frame"),
+        text::count(store.vehicle.nodes().count(), "node")
+    )
+}

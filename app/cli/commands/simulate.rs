@@ -1,0 +1,38 @@
+use anyhow::{Result, bail};
+use padcheck_drivers::Clock;
+use padcheck_model::ProtocolKind;
+use padcheck_station::Source;
+use padcheck_station::workspace::BusChoice;
+
+use crate::interrupt::INTERRUPTED;
+use crate::options::{FaultSwitches, Wire};
+use crate::output::note;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// slcan:PORT, gs_usb:[SERIAL][#CHANNEL] or socketcan:INTERFACE
+    source: String,
+    /// The protocol that the nodes speak [default: liquidcan]
+    #[arg(long, value_name = "NAME")]
+    protocol: Option<ProtocolKind>,
+    #[command(flatten)]
+    wire: Wire,
+    #[command(flatten)]
+    switches: FaultSwitches,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let Source::Adapter(address) = args.source.parse()? else {
+        bail!("\"{}\" is not an adapter; `padcheck adapters` lists those that are plugged in", args.source);
+    };
+    let mut bus = BusChoice { protocol: args.protocol.unwrap_or_default(), ..BusChoice::default() };
+    args.wire.apply(&mut bus);
+    if bus.protocol.needs_fd() && bus.data_bitrate.is_none() {
+        bail!("{} needs CAN FD, so it needs a data bit rate", bus.protocol);
+    }
+    let clock = Clock::start();
+    let mut adapter = padcheck_drivers::open(&address, &bus.settings(), clock)?;
+    note(format_args!("SIMULATION: playing the demo vehicle on {}. Ctrl-C ends it", adapter.info().name));
+    let mut vehicle = padcheck_simulator::demo(bus.protocol, args.switches.faults(), clock.now().0.unsigned_abs());
+    Ok(padcheck_simulator::play(vehicle.as_mut(), adapter.as_mut(), &INTERRUPTED)?)
+}

@@ -1,0 +1,147 @@
+//! `set`, `lock` and `unlock`. Giving the command is the consent to write.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use padcheck_model::{Change, Field, FieldKind, FieldRef, WriteState};
+use padcheck_station::live::{Command, WriteJob, WriteRequest};
+
+use crate::failure::vehicle_said_no;
+use crate::options::Target;
+use crate::session::{Purpose, Session, has_fresh_value, live};
+use crate::{is_interactive, output};
+
+#[derive(clap::Args)]
+pub struct Hazard {
+    /// Give the second confirmation for parameters that the workspace marks as hazardous
+    #[arg(long)]
+    confirm_hazardous: bool,
+}
+
+#[derive(clap::Args)]
+pub struct SetArgs {
+    #[command(flatten)]
+    hazard: Hazard,
+    #[command(flatten)]
+    target: Target,
+    /// Such as EngineECU.igniter_ms=800. Hex (0x320) and a decimal comma work; a calibrated parameter takes its unit
+    #[arg(value_name = "NODE.PARAMETER=VALUE", required = true, help_heading = None)]
+    assignments: Vec<String>,
+}
+
+#[derive(clap::Args)]
+pub struct LockArgs {
+    #[command(flatten)]
+    target: Target,
+    /// NODE is a node's name or ID
+    #[arg(value_name = "NODE.PARAMETER", required = true, help_heading = None)]
+    parameters: Vec<String>,
+}
+
+pub fn set(args: &SetArgs) -> Result<()> {
+    let split = args.assignments.iter().map(|text| {
+        text.rsplit_once('=').with_context(|| format!("\"{text}\" should have the form NODE.PARAMETER=VALUE"))
+    });
+    let (paths, texts): (Vec<&str>, Vec<&str>) = split.collect::<Result<_>>()?;
+    let (session, parameters) = connect(&args.target, &paths)?;
+    let request = |((name, field), text): ((FieldRef, Field), &str)| {
+        let data_type =
+            field.data_type.with_context(|| format!("{name} has a type that this Padcheck does not know"))?;
+        let value =
+            session.rules.calibrations.of(&name).parse(data_type, text).map_err(|cause| anyhow!("{name}: {cause}"))?;
+        Ok(WriteRequest::new(name, Change::Set(value)))
+    };
+    let writes =
+        parameters.into_iter().zip(texts).map(request).collect::<Result<_>>().context("nothing was written")?;
+    let job = args.hazard.confirm(&session, WriteJob { writes, ..WriteJob::default() })?;
+    carry_out(&session, job)
+}
+
+pub fn lock(args: &LockArgs, locked: bool) -> Result<()> {
+    let (session, parameters) = connect(&args.target, &args.parameters.iter().map(String::as_str).collect::<Vec<_>>())?;
+    let writes = parameters.into_iter().map(|(name, _)| WriteRequest::new(name, Change::Lock(locked))).collect();
+    carry_out(&session, WriteJob { writes, keep_going: true, verify: false })
+}
+
+fn connect(target: &Target, paths: &[&str]) -> Result<(Session, Vec<(FieldRef, Field)>)> {
+    if let Some(path) = paths.iter().find(|path| !path.contains('.')) {
+        bail!("\"{path}\" should have the form NODE.PARAMETER");
+    }
+    let session = Session::open(target, Purpose::Write)?;
+    session.discover(target, |store| {
+        paths
+            .iter()
+            .all(|path| session.find(store, path).is_ok_and(|(node, field)| has_fresh_value(store, node, field)))
+    })?;
+    session.check_vehicle()?;
+    let parameters = session.read(|store| {
+        let find = |path: &&str| {
+            let (node, field) = session.find(store, path)?;
+            ensure!(field.kind == FieldKind::Parameter, "{path} is telemetry, not a parameter");
+            Ok((store.vehicle.field_ref(node, field), field.clone()))
+        };
+        paths.iter().map(find).collect::<Result<_>>()
+    })?;
+    Ok((session, parameters))
+}
+
+impl Hazard {
+    /// Refuses what the station would refuse, and gets the second confirmation where one is needed.
+    pub fn confirm(&self, session: &Session, mut job: WriteJob) -> Result<WriteJob> {
+        let rules = &session.rules;
+        for write in &mut job.writes {
+            let Change::Set(value) = write.change else { continue };
+            let refuse = |cause: String| anyhow!("nothing was written: {}: {cause}", rules.title(&write.field));
+            rules.admit(&write.field, value, true).map_err(refuse)?;
+            let Err(cause) = rules.admit(&write.field, value, self.confirm_hazardous) else {
+                write.hazard_confirmed = self.confirm_hazardous;
+                continue;
+            };
+            let question =
+                format!("{} is hazardous. Type yes to go on:", rules.change_text(&write.field, write.change));
+            ensure!(
+                is_interactive() && output::ask(&question)? == "yes",
+                refuse(format!("{cause} (--confirm-hazardous)"))
+            );
+            write.hazard_confirmed = true;
+        }
+        Ok(job)
+    }
+}
+
+/// Sends the job's writes, and prints what became of each.
+pub fn carry_out(session: &Session, job: WriteJob) -> Result<()> {
+    let writes = job.writes.clone();
+    session.send(Command::EnableWrites(true));
+    session.send(Command::Write(job));
+    let mut unconfirmed = 0;
+    for write in &writes {
+        let mut outcome = WriteState::Pending;
+        session.wait(Duration::MAX, |store| {
+            outcome = live(store).write(write.id).map_or(WriteState::Pending, |write| write.state.clone());
+            outcome != WriteState::Pending
+        })?;
+        let (rules, field) = (&session.rules, &write.field);
+        let mut line = format!("{}: {}", rules.change_text(field, write.change), rules.outcome_text(field, &outcome));
+        if outcome != WriteState::Confirmed
+            && matches!(write.change, Change::Set(_))
+            && !matches!(outcome, WriteState::Altered(_))
+        {
+            let mut value = None;
+            session.wait(Duration::from_secs(1), |store| {
+                let reading =
+                    store.vehicle.find(field).and_then(|(node, field)| store.vehicle.reading(node, field, store.now));
+                value = reading.filter(|reading| !reading.stale).map(|reading| rules.value_text(field, reading.value));
+                value.is_some()
+            })?;
+            line += &value.map_or("; its value is unknown".into(), |value| format!("; it reads {value}"));
+        }
+        output::result(line)?;
+        unconfirmed += usize::from(outcome != WriteState::Confirmed);
+    }
+    match (unconfirmed, writes.len()) {
+        (0, _) => Ok(()),
+        (_, 1) => Err(vehicle_said_no("the write was not confirmed as asked")),
+        (unconfirmed, all) => Err(vehicle_said_no(format!("not confirmed as asked: {unconfirmed} of {all} writes"))),
+    }
+}

@@ -1,0 +1,242 @@
+//! A connection or a file, as the commands use it.
+
+use std::cell::Cell;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow, bail, ensure};
+use padcheck_model::{Field, FieldKind, Knowledge, LookupError, Node, Origin, Severity, Timestamp, text};
+use padcheck_station::live::{Command, Config, LiveState, MonitorReason, Role, Station};
+use padcheck_station::replay::Loader;
+use padcheck_station::store::{SharedStore, Store};
+use padcheck_station::workspace::Rules;
+use padcheck_station::{PlaybackOptions, Source};
+
+use crate::failure::{Interrupted, vehicle_said_no};
+use crate::interrupt::is_interrupted;
+use crate::options::{Connecting, Target};
+use crate::output::note;
+
+const POLL: Duration = Duration::from_millis(10);
+/// Time for every node to answer the request for descriptions.
+const DISCOVERY: Duration = Duration::from_millis(600);
+
+/// What a command is going to do with its source.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Read,
+    Write,
+}
+
+pub struct Session {
+    station: Option<Station>,
+    store: SharedStore,
+    pub rules: Arc<Rules>,
+    /// The number of the first event that has not been passed on.
+    told: Cell<u64>,
+    /// Events below this are not passed on.
+    pub least_severity: Severity,
+}
+
+impl Session {
+    /// Reads a whole file, or connects and takes up a role.
+    pub fn open(target: &Target, purpose: Purpose) -> Result<Self> {
+        let session = match target.source.parse()? {
+            Source::File(_) if purpose == Purpose::Write => {
+                bail!("\"{}\" is neither an adapter nor the demo, so it cannot be written to", target.source)
+            }
+            Source::File(_) if !target.connecting.bus.is_empty() => bail!("--bus cannot be used with a file"),
+            Source::File(path) => return Self::read_file(&path, &target.connecting.meaning.playback()?),
+            _ => Self::connect(&target.source, &target.connecting, purpose, None)?,
+        };
+        session.wait(Duration::MAX, |store| matches!(live(store).role, Role::Server | Role::Monitor(_)))?;
+        if purpose == Purpose::Write {
+            session.check_role()?;
+        }
+        if target.ask {
+            session.send(Command::Describe);
+        }
+        Ok(session)
+    }
+
+    pub fn connect(
+        source: &str,
+        connecting: &Connecting,
+        purpose: Purpose,
+        record_to: Option<PathBuf>,
+    ) -> Result<Self> {
+        let rules = connecting.meaning.playback()?.rules.unwrap_or_default();
+        let connection = connecting.connection(source, &rules.workspace().connection);
+        ensure!(purpose == Purpose::Read || !connection.monitor, "a monitor only listens, so it cannot write");
+        ensure!(source == Source::DEMO || !connecting.switches.any(), "--fault works only with the demo");
+        let (take_over, faults) = (connecting.take_over, connecting.switches.faults());
+        let config = Config { connection, take_over, rules: rules.clone(), keeps_history: false, record_to, faults };
+        let station = Station::connect(config).map_err(|cause| anyhow!(cause))?;
+        let session = Self::new(station.store().clone(), Some(station), rules);
+        session.note_origin();
+        Ok(session)
+    }
+
+    fn read_file(path: &Path, options: &PlaybackOptions) -> Result<Self> {
+        let mut loader = Loader::open(path, options, false)?;
+        let mut store = Store::new(Origin::Unknown, Timestamp(0));
+        let mut more = true;
+        while more {
+            ensure!(!is_interrupted(), Interrupted);
+            more = loader.read(Timestamp::MAX)?;
+            loader.publish(&mut store);
+        }
+        let file = store.file.as_ref();
+        file.iter().flat_map(|file| &file.notes).for_each(|text| note(format_args!("warning: {text}")));
+        let rules = options.rules.clone().or_else(|| file?.own_rules.clone()).unwrap_or_default();
+        let session = Self::new(Arc::new(store.into()), None, rules);
+        session.note_origin();
+        session.tell_events();
+        Ok(session)
+    }
+
+    fn new(store: SharedStore, station: Option<Station>, rules: Arc<Rules>) -> Self {
+        Self { station, store, rules, told: Cell::new(0), least_severity: Severity::Warning }
+    }
+
+    fn note_origin(&self) {
+        if self.read(|store| store.origin == Origin::Simulation) {
+            note("SIMULATION: these are not the values of a real vehicle");
+        }
+    }
+
+    pub fn is_live(&self) -> bool {
+        self.station.is_some()
+    }
+
+    pub fn read<T>(&self, look: impl FnOnce(&Store) -> T) -> T {
+        look(&self.store.read())
+    }
+
+    pub fn send(&self, command: Command) {
+        self.station.as_ref().inspect(|station| station.send(command));
+    }
+
+    /// Passes new warnings on to standard error.
+    pub fn tell_events(&self) {
+        let lines: Vec<String> = self.read(|store| {
+            let new = store.events.since(self.told.replace(store.events.total()));
+            // A failure of the connection comes as the command's own error.
+            let failure = store
+                .live
+                .as_ref()
+                .and_then(|live| if let Role::Failed(cause) = &live.role { Some(cause) } else { None });
+            let worth_telling =
+                new.filter(|event| event.severity >= self.least_severity && Some(&event.text) != failure);
+            worth_telling
+                .map(|event| format!("{} {}: {}", text::clock(event.time), event.severity.name(), event.text))
+                .collect()
+        });
+        lines.iter().for_each(note);
+    }
+
+    /// Tells whether `is_done` came true in time. A failed connection and Ctrl-C are errors.
+    pub fn wait(&self, longest: Duration, mut is_done: impl FnMut(&Store) -> bool) -> Result<bool> {
+        let started = Instant::now();
+        loop {
+            let (role, done) = self.read(|store| (store.live.as_ref().map(|live| live.role.clone()), is_done(store)));
+            self.tell_events();
+            match role {
+                Some(Role::Failed(cause)) => bail!(cause),
+                _ if done || role.is_none() || started.elapsed() >= longest => return Ok(done),
+                _ if is_interrupted() => bail!(Interrupted),
+                _ => std::thread::sleep(POLL),
+            }
+        }
+    }
+
+    /// Waits until every node is described and `has_enough` is content, or until the time is up.
+    pub fn discover(&self, target: &Target, mut has_enough: impl FnMut(&Store) -> bool) -> Result<()> {
+        let is_server = self.read(|store| store.live.as_ref().is_some_and(|live| live.role == Role::Server));
+        let (started, longest) =
+            (Instant::now(), target.wait.unwrap_or(Duration::from_secs(if is_server { 5 } else { 3 })));
+        let mut asked_for_slow_fields = false;
+        self.wait(longest, |store| {
+            let mut nodes = store.vehicle.nodes().peekable();
+            let described = nodes.peek().is_some() && nodes.all(|node| node.knowledge == Knowledge::Complete);
+            // A monitor cannot know when it has heard everyone.
+            let settled = is_server && described && started.elapsed() >= DISCOVERY;
+            let done = settled && has_enough(store);
+            if settled && !done && !std::mem::replace(&mut asked_for_slow_fields, true) {
+                for (node, field) in fields_without_value(store).filter(|(_, field)| field.kind == FieldKind::Telemetry)
+                {
+                    self.send(Command::Read(store.vehicle.field_ref(node, field)));
+                }
+            }
+            done
+        })?;
+        if self.read(|store| {
+            store.vehicle.nodes().any(|node| matches!(node.knowledge, Knowledge::Missing | Knowledge::Partial(_)))
+        }) {
+            let remedy =
+                if self.is_live() && !is_server && !target.ask { "; --monitor --ask requests them" } else { "" };
+            note(format_args!("warning: the descriptions of some nodes are missing{remedy}"));
+        }
+        Ok(())
+    }
+
+    /// Fails if Padcheck wanted to be the server, but could not.
+    pub fn check_role(&self) -> Result<()> {
+        match self.read(|store| store.live.as_ref().map(|live| live.role.clone())) {
+            Some(Role::Monitor(MonitorReason::OtherServer)) => {
+                Err(vehicle_said_no("another server is on the bus; stop it, or use --monitor or --take-over"))
+            }
+            Some(Role::Monitor(MonitorReason::OnlyErrors)) => {
+                Err(vehicle_said_no("only errors were heard on the bus; check the bit rate"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Fails unless there is some node, and Padcheck has the role that it wanted.
+    pub fn check_vehicle(&self) -> Result<()> {
+        self.check_role()?;
+        let (found, diagnosis) = self.read(|store| {
+            (store.vehicle.nodes().next().is_some(), store.buses.iter().find_map(|bus| bus.health.diagnosis))
+        });
+        let hint =
+            diagnosis.filter(|_| self.is_live()).map(|diagnosis| format!(". {}", diagnosis.text())).unwrap_or_default();
+        if found { Ok(()) } else { Err(vehicle_said_no(format!("no node found{hint}"))) }
+    }
+
+    /// Finds `NODE.FIELD`. A node that is not there, or not described, is the vehicle's fault; a wrong name is the user's.
+    pub fn find<'a>(&self, store: &'a Store, path: &str) -> Result<(&'a Node, &'a Field)> {
+        store.vehicle.find_path(path, &self.rules.calibrations).map_err(|error| match &error {
+            LookupError::NoNode { .. } => vehicle_said_no(error.to_string()),
+            LookupError::NoField { node, .. } => match store.vehicle.find_node(node) {
+                Ok(node) if node.knowledge != Knowledge::Complete => {
+                    vehicle_said_no(format!("{error} (the node's state: {})", node.state()))
+                }
+                _ => error.into(),
+            },
+            _ => error.into(),
+        })
+    }
+
+    /// Closes the adapters and finishes the recording.
+    pub fn close(&mut self) {
+        self.station.iter_mut().for_each(Station::close);
+        self.tell_events();
+    }
+}
+
+/// The state of a connection.
+pub fn live(store: &Store) -> LiveState {
+    store.live.clone().unwrap_or_default()
+}
+
+pub fn has_fresh_value(store: &Store, node: &Node, field: &Field) -> bool {
+    store.vehicle.reading(node, field, store.now).is_some_and(|reading| !reading.stale)
+}
+
+/// Those of an unknown type are left out, as they will never have one.
+pub fn fields_without_value(store: &Store) -> impl Iterator<Item = (&Node, &Field)> {
+    let fields = store.vehicle.nodes().flat_map(|node| node.fields.iter().map(move |field| (node, field)));
+    fields.filter(|(node, field)| field.data_type.is_some() && !has_fresh_value(store, node, field))
+}

@@ -1,0 +1,205 @@
+//! From records to values. Live view, replay, export and checkout all go through here.
+
+use std::sync::Arc;
+
+use padcheck_model::{
+    Activity, Direction, Event, EventKind, Frame, Layout, NodeDescription, NodeKey, NodeUpdate, ProtocolKind, Record,
+    RecordItem, Row, Rows, TableId, Timestamp, Vehicle,
+};
+use padcheck_protocols::{Options, Output, Protocol, Report};
+
+use crate::derived::Deriver;
+use crate::workspace::Rules;
+
+/// A change to the vehicle other than a row. Applying them in order to an empty vehicle rebuilds it.
+#[derive(Clone, Debug)]
+pub enum VehicleChange {
+    Node(NodeKey, NodeUpdate),
+    Layout(Arc<Layout>),
+}
+
+/// What a decoder found. It only appends; the caller clears.
+#[derive(Debug, Default)]
+pub struct Batch {
+    /// In order within each table. A row can be up to 5 s older than the record that brought it out.
+    pub rows: Rows,
+    pub events: Vec<Event>,
+    pub changes: Vec<(Timestamp, VehicleChange)>,
+    pub(crate) to_send: Vec<(u8, Frame)>,
+    pub(crate) other_server: Option<Timestamp>,
+}
+
+impl Batch {
+    pub fn clear(&mut self) {
+        self.rows.clear();
+        self.events.clear();
+        self.changes.clear();
+        self.to_send.clear();
+        self.other_server = None;
+    }
+}
+
+struct Bus {
+    protocol: Box<dyn Protocol>,
+    /// Indexed by the protocol's slots.
+    tables: Vec<Option<TableId>>,
+    foreign_frames: u64,
+}
+
+/// One protocol for each bus, and the vehicle that they describe together.
+pub struct Decoder {
+    buses: Vec<Bus>,
+    /// For buses that a log brings up as it goes on.
+    default_protocol: ProtocolKind,
+    options: Options,
+    vehicle: Vehicle,
+    output: Output,
+    deriver: Deriver,
+    deadline: Timestamp,
+}
+
+impl Decoder {
+    pub fn new(protocols: &[ProtocolKind], options: Options) -> Self {
+        let mut decoder = Self {
+            buses: Vec::new(),
+            default_protocol: protocols.first().copied().unwrap_or_default(),
+            options,
+            vehicle: Vehicle::default(),
+            output: Output::default(),
+            deriver: Deriver::default(),
+            deadline: Timestamp::MIN,
+        };
+        protocols.iter().for_each(|kind| decoder.add_bus(*kind));
+        decoder
+    }
+
+    fn add_bus(&mut self, kind: ProtocolKind) {
+        let protocol = padcheck_protocols::start(kind, self.buses.len() as u8, self.options);
+        self.buses.push(Bus { protocol, tables: Vec::new(), foreign_frames: 0 });
+    }
+
+    /// The state after all that was fed. Its tables give the layout of each row.
+    pub fn vehicle(&self) -> &Vehicle {
+        &self.vehicle
+    }
+
+    /// Frames on this bus that belong to no node of its protocol.
+    pub fn foreign_frames(&self, bus: u8) -> u64 {
+        self.buses.get(usize::from(bus)).map_or(0, |bus| bus.foreign_frames)
+    }
+
+    /// Decodes one record of a file, whose time also drives the time-outs.
+    pub fn feed(&mut self, record: &Record, batch: &mut Batch) {
+        let &Record { time, bus, ref item } = record;
+        if time >= self.deadline {
+            self.tick(time, batch);
+        }
+        match item {
+            RecordItem::Activity(Activity::Frame(frame, direction)) => {
+                self.receive(time, bus, frame, *direction, batch)
+            }
+            RecordItem::Activity(_) => {}
+            RecordItem::Event(event) => {
+                batch.events.push((**event).clone());
+                if matches!(event.kind, EventKind::LinkDown | EventKind::LinkUp) {
+                    self.call(bus, batch, |protocol, out| {
+                        protocol.set_link(time, event.kind == EventKind::LinkUp, out)
+                    });
+                }
+            }
+            RecordItem::Description(node, values) => {
+                self.call(bus, batch, |protocol, out| protocol.restore(time, node, values, out));
+            }
+        }
+    }
+
+    /// From now on, works out the derived fields of `rules`.
+    pub fn set_rules(&mut self, now: Timestamp, rules: &Arc<Rules>, batch: &mut Batch) {
+        self.deriver.set_rules(now, rules, &mut self.vehicle, batch);
+    }
+
+    /// Offers a description for a node that sends values before it has described itself.
+    pub fn assume(&mut self, now: Timestamp, bus: u8, node: NodeDescription, batch: &mut Batch) {
+        self.call(bus, batch, |protocol, out| protocol.assume(now, node, out));
+    }
+
+    /// The input has ended at `now`: gives out what was held back.
+    pub fn finish(&mut self, now: Timestamp, batch: &mut Batch) {
+        self.call_each(batch, |protocol, out| protocol.finish(now, out));
+    }
+
+    #[inline]
+    pub(crate) fn receive(&mut self, time: Timestamp, bus: u8, frame: &Frame, direction: Direction, batch: &mut Batch) {
+        self.call(bus, batch, |protocol, out| protocol.receive(time, frame, direction, out));
+    }
+
+    pub(crate) fn tick(&mut self, now: Timestamp, batch: &mut Batch) {
+        self.call_each(batch, |protocol, out| protocol.tick(now, out));
+        self.deadline = self.next_deadline();
+    }
+
+    pub(crate) fn next_deadline(&self) -> Timestamp {
+        self.buses.iter().map(|bus| bus.protocol.deadline()).min().unwrap_or(Timestamp::MIN)
+    }
+
+    /// The bus to which a frame from one node to another would have to be relayed.
+    pub(crate) fn relay_bus(&self, from: u8, frame: &Frame) -> Option<u8> {
+        let id = self.buses.get(usize::from(from))?.protocol.relay_target(frame)?;
+        let mut homes = self.vehicle.nodes().filter(|node| node.key.id == id).map(|node| node.key.bus);
+        homes.next().filter(|home| *home != from && homes.next().is_none())
+    }
+
+    pub(crate) fn call_each(&mut self, batch: &mut Batch, mut action: impl FnMut(&mut dyn Protocol, &mut Output)) {
+        for bus in 0..self.buses.len() {
+            self.call(bus as u8, batch, &mut action);
+        }
+    }
+
+    /// Lets `action` use one bus's protocol, and takes in what comes out.
+    #[inline]
+    pub(crate) fn call<T>(
+        &mut self,
+        bus: u8,
+        batch: &mut Batch,
+        action: impl FnOnce(&mut dyn Protocol, &mut Output) -> T,
+    ) -> T {
+        while self.buses.len() <= usize::from(bus) {
+            self.add_bus(self.default_protocol);
+        }
+        let result = action(self.buses[usize::from(bus)].protocol.as_mut(), &mut self.output);
+        self.absorb(bus, batch);
+        result
+    }
+
+    fn absorb(&mut self, index: u8, batch: &mut Batch) {
+        let bus = &mut self.buses[usize::from(index)];
+        for report in self.output.reports.drain(..) {
+            match report {
+                Report::Row { time, slot, bytes } => {
+                    if let Some(Some(table)) = bus.tables.get(slot) {
+                        let row = Row { table: *table, time, bytes: &self.output.bytes[bytes] };
+                        self.vehicle.push(row);
+                        batch.rows.push(row);
+                        self.deriver.follow(row, &mut self.vehicle, batch);
+                    }
+                }
+                Report::Layout { time, slot, layout } => {
+                    bus.tables.resize(bus.tables.len().max(slot + 1), None);
+                    bus.tables[slot] = Some(self.vehicle.use_layout(layout.clone()));
+                    batch.changes.push((time, VehicleChange::Layout(layout)));
+                    self.deriver.look_again();
+                }
+                Report::Node(time, id, update) => {
+                    let key = NodeKey { bus: index, id };
+                    self.vehicle.apply(time, key, &update);
+                    batch.changes.push((time, VehicleChange::Node(key, update)));
+                }
+                Report::Event(event) => batch.events.push(event),
+                Report::OtherServer(time) => batch.other_server = Some(time),
+                Report::Foreign => bus.foreign_frames += 1,
+            }
+        }
+        self.output.bytes.clear();
+        batch.to_send.extend(self.output.frames.drain(..).map(|frame| (index, frame)));
+    }
+}

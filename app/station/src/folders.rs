@@ -1,0 +1,32 @@
+//! Where Padcheck keeps its files: each system's usual folders, or all under `PADCHECK_HOME` if that is set.
+
+use std::path::{Path, PathBuf};
+
+use directories::{ProjectDirs, UserDirs};
+
+fn folder(name: &str, usual: impl FnOnce() -> Option<PathBuf>) -> PathBuf {
+    match std::env::var_os("PADCHECK_HOME").filter(|home| !home.is_empty()) {
+        Some(home) => Path::new(&home).join(name),
+        None => usual().unwrap_or_else(|| std::env::temp_dir().join("Padcheck").join(name)),
+    }
+}
+
+fn project() -> Option<ProjectDirs> {
+    ProjectDirs::from("", "", "Padcheck")
+}
+
+pub fn settings() -> PathBuf {
+    folder("settings", || Some(project()?.config_dir().into()))
+}
+
+/// For the older samples of a long session. The system's temporary folder will not do, as it may be in memory.
+pub fn cache() -> PathBuf {
+    folder("cache", || Some(project()?.cache_dir().into()))
+}
+
+pub fn recordings() -> PathBuf {
+    folder("recordings", || {
+        let user = UserDirs::new()?;
+        Some(user.document_dir().unwrap_or(user.home_dir()).join("Padcheck"))
+    })
+}

@@ -1,0 +1,70 @@
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use padcheck_model::{Change, FieldRef, Frame, WriteId};
+
+use crate::workspace::Rules;
+
+/// Everything that the operator can tell a station. What it refuses, it says in an event.
+#[derive(Clone, Debug)]
+pub enum Command {
+    EnableWrites(bool),
+    Heartbeats(bool),
+    /// Act as the server, even if there is another.
+    TakeOver,
+    Relay(bool),
+    /// Ask every node to describe itself. The one thing that a monitor can be told to send.
+    Describe,
+    Read(FieldRef),
+    Write(WriteJob),
+    SendFrame {
+        bus: u8,
+        frame: Frame,
+    },
+    Marker(String),
+    Acknowledge(FieldRef),
+    SetRules(Arc<Rules>),
+    FindBitrate {
+        bus: u8,
+    },
+    Identify {
+        bus: u8,
+        blink: bool,
+    },
+    StartRecording(PathBuf),
+    StopRecording,
+}
+
+/// Writes that go out one after another, each once the last is settled. The job ends when writes are switched off.
+#[derive(Clone, Debug, Default)]
+pub struct WriteJob {
+    pub writes: Vec<WriteRequest>,
+    /// Carry on after a write that was not confirmed.
+    pub keep_going: bool,
+    /// Read each value again after its confirmation.
+    pub verify: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct WriteRequest {
+    pub id: WriteId,
+    pub field: FieldRef,
+    /// A value is raw.
+    pub change: Change,
+    /// The operator has given the second confirmation that a hazardous parameter needs.
+    pub hazard_confirmed: bool,
+}
+
+impl WriteRequest {
+    pub fn new(field: FieldRef, change: Change) -> Self {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        Self { id: WriteId(NEXT_ID.fetch_add(1, Relaxed)), field, change, hazard_confirmed: false }
+    }
+}
+
+impl From<WriteRequest> for Command {
+    fn from(request: WriteRequest) -> Self {
+        Self::Write(WriteJob { writes: vec![request], ..WriteJob::default() })
+    }
+}

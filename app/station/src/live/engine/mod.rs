@@ -1,0 +1,227 @@
+//! The station's decisions, with no I/O, no clock and no threads, so that the safety rules are tested on virtual time.
+
+mod links;
+mod role;
+mod writes;
+
+use std::sync::Arc;
+
+use padcheck_model::{
+    Activity, BusSetup, Direction, Event, EventKind, FieldKind, FieldRef, Frame, Knowledge, NodeDescription, Origin,
+    Record, RecordItem, Request, Setup, Severity, Timestamp, text,
+};
+
+use super::link::LinkCommand;
+use super::{Command, Config, LiveState, Role};
+use crate::config_file::ConfigFile;
+use crate::decoder::{Batch, Decoder};
+use crate::store::{LinkState, Store};
+use crate::watch::Watch;
+use crate::workspace::Rules;
+
+pub(crate) struct Engine {
+    /// For the recorder. The caller takes them.
+    pub records: Vec<Record>,
+    /// Some records went by with no recording to take them.
+    pub has_dropped_records: bool,
+    pub setup_changed: bool,
+    /// For the adapters' threads. The caller takes them.
+    pub link_commands: Vec<(u8, LinkCommand)>,
+    origin: Origin,
+    decoder: Decoder,
+    batch: Batch,
+    watch: Watch,
+    rules: Arc<Rules>,
+    /// For each bus, the number of its adapter's present opening.
+    openings: Vec<u32>,
+    relay: bool,
+    role: role::State,
+    writes: writes::State,
+}
+
+impl Engine {
+    pub fn new(config: &Config, origin: Origin, now: Timestamp) -> Self {
+        let buses = &config.connection.buses;
+        let setups: Vec<BusSetup> = buses
+            .iter()
+            .map(|bus| BusSetup { source: bus.source.clone(), protocol: bus.protocol, ..BusSetup::default() })
+            .collect();
+        let protocols: Vec<_> = buses.iter().map(|bus| bus.protocol).collect();
+        let mut engine = Self {
+            records: Vec::new(),
+            has_dropped_records: false,
+            setup_changed: false,
+            link_commands: Vec::new(),
+            origin,
+            decoder: Decoder::new(&protocols, config.connection.options()),
+            batch: Batch::default(),
+            watch: Watch::new(&setups, config.keeps_history),
+            rules: Arc::default(),
+            openings: vec![0; buses.len()],
+            relay: config.connection.relay,
+            role: role::State::new(config),
+            writes: writes::State::default(),
+        };
+        engine.watch.buses.iter_mut().for_each(|bus| bus.link = Some(LinkState::Opening));
+        engine.command(now, Command::SetRules(config.rules.clone()));
+        engine
+    }
+
+    pub fn command(&mut self, now: Timestamp, command: Command) {
+        let result = match command {
+            Command::EnableWrites(enabled) => self.enable_writes(now, enabled),
+            Command::Heartbeats(on) => self.set_heartbeats(now, on),
+            Command::TakeOver => self.take_over(now),
+            Command::Relay(on) => {
+                self.relay = on;
+                self.tell(now, Severity::Info, format!("Relaying between buses is {}", if on { "on" } else { "off" }));
+                Ok(())
+            }
+            Command::Describe => self.describe(now),
+            Command::Read(field) => self.read(now, &field),
+            Command::Write(job) => {
+                self.start_job(now, job);
+                Ok(())
+            }
+            Command::SendFrame { bus, frame } => self.send_raw(now, bus, frame),
+            Command::Marker(note) => {
+                self.say(0, Event::new(now, Severity::Info, EventKind::Marker, text::printable(note.trim())));
+                Ok(())
+            }
+            Command::Acknowledge(field) => {
+                self.watch.acknowledge(&field);
+                Ok(())
+            }
+            Command::SetRules(rules) => {
+                self.decoder.set_rules(now, &rules, &mut self.batch);
+                self.watch.set_rules(&rules);
+                (self.rules, self.setup_changed) = (rules, true);
+                Ok(())
+            }
+            Command::FindBitrate { bus } => self.find_bitrate(now, bus),
+            Command::Identify { bus, blink } => {
+                self.adapter(bus).map(|_| self.link_commands.push((bus, LinkCommand::Identify(blink))))
+            }
+            // The thread around the engine owns the disk.
+            Command::StartRecording(_) | Command::StopRecording => Ok(()),
+        };
+        if let Err(reason) = result {
+            self.tell(now, Severity::Warning, format!("Not done: {reason}"));
+        }
+        self.settle(now);
+    }
+
+    fn read(&mut self, now: Timestamp, name: &FieldRef) -> Result<(), String> {
+        let (node, field) = self.decoder.vehicle().find(name).ok_or_else(|| format!("there is no {name}"))?;
+        let (bus, request) = (node.key.bus, Request::Read { node: node.key.id, field: field.id });
+        self.request(now, bus, request)
+    }
+
+    fn request(&mut self, now: Timestamp, bus: u8, request: Request) -> Result<(), String> {
+        self.adapter(bus)?;
+        self.decoder.call(bus, &mut self.batch, |protocol, out| protocol.request(now, request, out))
+    }
+
+    /// Something happened on a bus, or to its frames on their way through this program.
+    #[inline]
+    pub fn note(&mut self, time: Timestamp, bus: u8, activity: Activity) {
+        self.watch.note(time, bus, &activity);
+        if let Activity::Frame(frame, direction) = &activity {
+            self.decoder.receive(time, bus, frame, *direction, &mut self.batch);
+            if self.relay
+                && *direction == Direction::Received
+                && self.role() == &Role::Server
+                && let Some(other) = self.decoder.relay_bus(bus, frame)
+            {
+                self.batch.to_send.push((other, *frame));
+            }
+        }
+        self.records.push(Record { time, bus, item: RecordItem::Activity(activity) });
+    }
+
+    /// An event that the frames do not tell, so it is recorded as well as shown.
+    pub fn say(&mut self, bus: u8, event: Event) {
+        self.records.push(Record { time: event.time, bus, item: RecordItem::Event(Box::new(event.clone())) });
+        self.batch.events.push(event);
+    }
+
+    fn tell(&mut self, now: Timestamp, severity: Severity, text: impl Into<String>) {
+        self.say(0, Event::new(now, severity, EventKind::Bus, text));
+    }
+
+    pub fn deadline(&self) -> Timestamp {
+        self.decoder.next_deadline()
+    }
+
+    pub fn tick(&mut self, now: Timestamp) {
+        if now >= self.deadline() {
+            self.decoder.tick(now, &mut self.batch);
+            self.watch.tick(now);
+            self.tick_role(now);
+        }
+        self.settle(now);
+    }
+
+    /// Acts on what the decoder has found.
+    fn settle(&mut self, now: Timestamp) {
+        if self.batch.other_server.take().is_some() {
+            self.heard_other_server(now);
+        }
+        self.advance_writes(now);
+        for (bus, frame) in std::mem::take(&mut self.batch.to_send) {
+            self.transmit(bus, frame);
+        }
+        if let Some(loss) = self.watch.digest(&mut self.batch, &self.decoder) {
+            self.note(now, 0, loss);
+        }
+        self.batch.changes.clear();
+    }
+
+    fn transmit(&mut self, bus: u8, frame: Frame) {
+        self.link_commands.push((bus, LinkCommand::Send { frame, opening: self.openings[usize::from(bus)] }));
+    }
+
+    pub fn setup(&self) -> Setup {
+        let buses = self.watch.buses.iter().map(|bus| bus.setup.clone()).collect();
+        Setup { origin: self.origin, buses, workspace: self.rules.workspace().to_text().ok() }
+    }
+
+    /// What a recording that starts now needs in order to decode by itself.
+    pub fn descriptions(&self, now: Timestamp) -> Vec<Record> {
+        let vehicle = self.decoder.vehicle();
+        let described =
+            vehicle.nodes().filter(|node| matches!(node.knowledge, Knowledge::Complete | Knowledge::Partial(_)));
+        let records = described.map(|node| {
+            let values = node.fields_of(FieldKind::Parameter).filter_map(|field| {
+                vehicle
+                    .reading(node, field, now)
+                    .filter(|reading| !reading.stale)
+                    .map(|reading| (field.id, reading.value))
+            });
+            // Without its hashes, a description with holes cannot pass for a whole one.
+            let firmware_hash = node.description.firmware_hash.filter(|_| node.knowledge == Knowledge::Complete);
+            let description = NodeDescription { firmware_hash, ..(*node.description).clone() };
+            Record {
+                time: now,
+                bus: node.key.bus,
+                item: RecordItem::Description(Box::new(description), values.collect()),
+            }
+        });
+        records.collect()
+    }
+
+    pub fn publish(&mut self, now: Timestamp, store: &mut Store) {
+        self.watch.digest(&mut self.batch, &self.decoder);
+        self.watch.publish(now, &self.decoder, store);
+        store.live = Some(LiveState {
+            role: self.role().clone(),
+            writes_enabled: self.writes.enabled,
+            write_obstacle: self.write_obstacle(now),
+            heartbeats: self.sends_heartbeats(),
+            relay: self.relay,
+            other_server: self.hears_other_server(now),
+            recording: None,
+            writes: self.writes.log.clone(),
+        });
+    }
+}

@@ -1,0 +1,148 @@
+//! A connection to up to four buses.
+
+mod awake;
+mod command;
+pub(crate) mod engine;
+pub(crate) mod link;
+mod recorder;
+mod recordings;
+mod state;
+mod thread;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use crossbeam_channel::Sender;
+use padcheck_drivers::memory::MemoryBus;
+use padcheck_drivers::{Address, Clock, Settings};
+use padcheck_model::{Origin, ProtocolKind, Timestamp};
+use padcheck_simulator::{Faults, Running};
+use parking_lot::RwLock;
+
+pub use self::command::{Command, WriteJob, WriteRequest};
+pub use self::link::Opener;
+pub use self::recorder::{RecordingState, RecordingStatus};
+pub use self::state::{LiveState, MonitorReason, Role};
+use crate::Source;
+use crate::store::{SharedStore, Store};
+use crate::workspace::{Connection, Rules};
+
+#[derive(Clone, Default)]
+pub struct Config {
+    pub connection: Connection,
+    /// Become the server even if there is another.
+    pub take_over: bool,
+    pub rules: Arc<Rules>,
+    /// Keep the samples and frames for plots.
+    pub keeps_history: bool,
+    pub record_to: Option<PathBuf>,
+    /// The demo vehicle's switches.
+    pub faults: Faults,
+}
+
+/// The handle of a running connection. Dropping it closes the adapters, finishes the recording, and waits for both.
+pub struct Station {
+    commands: Option<Sender<Command>>,
+    store: SharedStore,
+    clock: Clock,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Station {
+    /// Returns at once; the store's role tells how connecting goes.
+    pub fn connect(config: Config) -> Result<Self, String> {
+        config.connection.check()?;
+        let (mut openers, mut simulated) = (Vec::new(), false);
+        for bus in &config.connection.buses {
+            openers.push(match bus.source.parse().map_err(|error: padcheck_drivers::Error| error.to_string())? {
+                Source::Adapter(address) => adapter_opener(address),
+                Source::Demo => {
+                    simulated = true;
+                    demo_opener(bus.protocol, config.faults.clone())
+                }
+                Source::File(_) => return Err(format!("\"{}\" is not an adapter", bus.source)),
+            });
+        }
+        match openers.len() {
+            0 => Err("no adapter is chosen".into()),
+            2.. if simulated => Err("the demo cannot be mixed with other buses".into()),
+            _ => Ok(Self::start(config, openers, if simulated { Origin::Simulation } else { Origin::Live })),
+        }
+    }
+
+    /// Like [`connect`](Self::connect), with one opener for each bus of the connection.
+    pub fn start(config: Config, openers: Vec<Opener>, origin: Origin) -> Self {
+        let clock = Clock::start();
+        let mut store = Store::new(origin, clock.now());
+        store.live = Some(LiveState::default());
+        let store = Arc::new(RwLock::new(store));
+        let (commands, inbox) = crossbeam_channel::bounded(4096);
+        let thread = std::thread::spawn({
+            let store = store.clone();
+            move || thread::run(config, openers, origin, clock, &inbox, &store)
+        });
+        Self { commands: Some(commands), store, clock, thread: Some(thread) }
+    }
+
+    /// Never waits. After the connection's end, commands are ignored.
+    pub fn send(&self, command: Command) {
+        _ = self.commands.as_ref().map(|commands| commands.try_send(command));
+    }
+
+    pub fn store(&self) -> &SharedStore {
+        &self.store
+    }
+
+    pub fn clock(&self) -> Clock {
+        self.clock
+    }
+
+    /// The time by which to judge what is stale. It runs on even if the station should hang.
+    pub fn now(&self, store: &Store) -> Timestamp {
+        store.now.max(self.clock.now() - Duration::from_millis(250))
+    }
+
+    /// Starts to close, without waiting. The role ends once the adapters are closed and the recording is finished.
+    pub fn disconnect(&mut self) {
+        self.commands = None;
+    }
+
+    pub fn is_disconnecting(&self) -> bool {
+        self.commands.is_none()
+    }
+
+    /// Closes, and waits for that.
+    pub fn close(&mut self) {
+        self.disconnect();
+        _ = self.thread.take().map(JoinHandle::join);
+    }
+}
+
+impl Drop for Station {
+    fn drop(&mut self) {
+        self.close();
+    }
+}
+
+fn adapter_opener(mut address: Address) -> Opener {
+    Box::new(move |settings, clock| {
+        let adapter = padcheck_drivers::open(&address, settings, clock)?;
+        // From now on it is this very adapter, whatever port name it gets.
+        address = adapter.info().address.clone().unwrap_or_else(|| address.clone());
+        Ok(adapter)
+    })
+}
+
+fn demo_opener(protocol: ProtocolKind, faults: Faults) -> Opener {
+    let (bus, mut vehicle) = (MemoryBus::default(), None);
+    Box::new(move |settings, clock| {
+        let adapter = bus.attach(settings, clock);
+        vehicle.get_or_insert_with(|| {
+            let simulation = padcheck_simulator::demo(protocol, faults.clone(), clock.now().0.unsigned_abs());
+            Running::start(simulation, Box::new(bus.attach(&Settings::default(), clock)))
+        });
+        Ok(Box::new(adapter))
+    })
+}

@@ -1,0 +1,70 @@
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use padcheck_model::{FieldRef, Write, WriteId};
+
+use super::RecordingStatus;
+
+/// What we are on the bus.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Role {
+    #[default]
+    Connecting,
+    /// Making sure that there is no other server, before the first frame.
+    Listening,
+    Server,
+    Monitor(MonitorReason),
+    /// The connection has ended for this reason.
+    Failed(String),
+    Closed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MonitorReason {
+    Chosen,
+    OtherServer,
+    /// Talking would disturb a vehicle that runs at another bit rate.
+    OnlyErrors,
+}
+
+impl Role {
+    pub fn has_ended(&self) -> bool {
+        matches!(self, Self::Failed(_) | Self::Closed)
+    }
+}
+
+impl MonitorReason {
+    pub fn text(self) -> &'static str {
+        match self {
+            Self::Chosen => "Connected as a monitor, which only listens",
+            Self::OtherServer => "Another server is on the bus, so Padcheck stays a monitor",
+            Self::OnlyErrors => "Only errors are heard, so Padcheck keeps listening and does not disturb the bus",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct LiveState {
+    pub role: Role,
+    pub writes_enabled: bool,
+    /// Why writes cannot be enabled now.
+    pub write_obstacle: Option<&'static str>,
+    pub heartbeats: bool,
+    pub relay: bool,
+    /// Another server has been heard in the last few seconds.
+    pub other_server: bool,
+    /// The present or last recording.
+    pub recording: Option<RecordingStatus>,
+    /// The latest few thousand, oldest first.
+    pub writes: Arc<VecDeque<(FieldRef, Write)>>,
+}
+
+impl LiveState {
+    pub fn write(&self, id: WriteId) -> Option<&Write> {
+        self.writes.iter().rev().map(|(_, write)| write).find(|write| write.id == id)
+    }
+
+    pub fn latest_write(&self, field: &FieldRef) -> Option<&Write> {
+        self.writes.iter().rev().find(|(written, _)| written == field).map(|(_, write)| write)
+    }
+}

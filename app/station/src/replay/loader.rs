@@ -1,0 +1,84 @@
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use padcheck_model::{NodeUpdate, RecordItem, Timestamp};
+use padcheck_recording::Error;
+
+use super::FileState;
+use crate::decoder::{Batch, VehicleChange};
+use crate::playback::{Playback, PlaybackOptions};
+use crate::store::Store;
+use crate::watch::Watch;
+use crate::workspace::Rules;
+
+/// Few enough that publishing them keeps the window waiting for no more than a few milliseconds.
+const RECORDS_AT_ONCE: usize = 8192;
+const HEALTH_PERIOD: Duration = Duration::from_millis(100);
+
+/// Fills a store from a file, a piece at a time.
+pub struct Loader {
+    path: PathBuf,
+    playback: Playback,
+    batch: Batch,
+    watch: Watch,
+    rules: Arc<Rules>,
+    uses_own_rules: bool,
+    start: Option<Timestamp>,
+    next_health_tick: Timestamp,
+}
+
+impl Loader {
+    pub fn open(path: &Path, options: &PlaybackOptions, keeps_history: bool) -> Result<Self, Error> {
+        let playback = Playback::open(path, options)?;
+        let (mut watch, rules) =
+            (Watch::new(&playback.reader().setup().buses, keeps_history), playback.rules().clone());
+        watch.set_rules(&rules);
+        let (path, batch, uses_own_rules) = (path.into(), Batch::default(), options.rules.is_none());
+        Ok(Self { path, playback, batch, watch, rules, uses_own_rules, start: None, next_health_tick: Timestamp::MIN })
+    }
+
+    /// Reads a few thousand records, stopping early after one at or past `until`. Tells whether there are more.
+    pub fn read(&mut self, until: Timestamp) -> Result<bool, Error> {
+        for _ in 0..RECORDS_AT_ONCE {
+            let Some(record) = self.playback.next(&mut self.batch)? else { return Ok(false) };
+            self.start = Some(self.start.map_or(record.time, |start| start.min(record.time)));
+            if record.time >= self.next_health_tick {
+                self.next_health_tick = record.time + HEALTH_PERIOD;
+                self.watch.tick(record.time);
+            }
+            if let RecordItem::Activity(activity) = &record.item {
+                self.watch.note(record.time, record.bus, activity);
+            }
+            if !Arc::ptr_eq(&self.rules, self.playback.rules()) {
+                self.watch.digest(&mut self.batch, self.playback.decoder());
+                self.rules = self.playback.rules().clone();
+                self.watch.set_rules(&self.rules);
+            }
+            if record.time >= until {
+                break;
+            }
+        }
+        Ok(true)
+    }
+
+    /// Brings `store` up to what has been read.
+    pub fn publish(&mut self, store: &mut Store) {
+        let reader = self.playback.reader();
+        self.watch.set_setups(&reader.setup().buses);
+        self.watch.digest(&mut self.batch, self.playback.decoder());
+        (store.origin, store.start) = (reader.setup().origin, self.start.unwrap_or_default());
+        self.watch.publish(self.playback.latest().max(store.start), self.playback.decoder(), store);
+
+        let file = store.file.get_or_insert_with(|| FileState { path: self.path.clone(), ..FileState::default() });
+        (file.format, file.progress, file.notes) = (Some(reader.format()), reader.progress(), reader.notes());
+        file.own_rules = (self.uses_own_rules && reader.setup().workspace.is_some()).then(|| self.rules.clone());
+        // Round trips would be most of a long journal, and say little about the past.
+        let lasts =
+            |(_, change): &(_, VehicleChange)| !matches!(change, VehicleChange::Node(_, NodeUpdate::RoundTrip(_)));
+        for (time, change) in self.batch.changes.drain(..).filter(lasts).filter(|_| self.watch.keeps_history) {
+            file.journal.push((file.journal.last().map_or(time, |(last, _)| time.max(*last)), change));
+        }
+        self.batch.clear();
+    }
+}

@@ -1,0 +1,81 @@
+//! All that is known of one connection or file. One thread fills it; the window and the commands only read it.
+
+mod events;
+mod trace;
+
+use std::sync::Arc;
+
+use padcheck_drivers::AdapterInfo;
+use padcheck_model::{BusSetup, Origin, Timestamp, Vehicle};
+use parking_lot::RwLock;
+
+pub use self::events::EventLog;
+pub use self::trace::{Trace, TraceGroup, TracedFrame};
+use crate::health::Health;
+use crate::history::History;
+use crate::limits::LimitAlarm;
+use crate::live::LiveState;
+use crate::replay::FileState;
+
+/// The station never waits for this lock, so a slow reader delays only its own picture.
+pub type SharedStore = Arc<RwLock<Store>>;
+
+pub struct Store {
+    pub origin: Origin,
+    pub start: Timestamp,
+    /// The time up to which this is current.
+    pub now: Timestamp,
+    pub vehicle: Vehicle,
+    pub history: History,
+    pub events: EventLog,
+    pub alarms: Vec<LimitAlarm>,
+    pub trace: Trace,
+    pub buses: Vec<Bus>,
+    /// For a connection.
+    pub live: Option<LiveState>,
+    /// For a file.
+    pub file: Option<FileState>,
+}
+
+impl Store {
+    pub fn new(origin: Origin, start: Timestamp) -> Self {
+        Self {
+            origin,
+            start,
+            now: start,
+            vehicle: Vehicle::default(),
+            history: History::default(),
+            events: EventLog::default(),
+            alarms: Vec::new(),
+            trace: Trace::default(),
+            buses: Vec::new(),
+            live: None,
+            file: None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Bus {
+    pub setup: BusSetup,
+    pub health: Health,
+    /// `None` in a file.
+    pub link: Option<LinkState>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum LinkState {
+    Opening,
+    Up(Arc<AdapterInfo>),
+    /// Listening at one bit rate after another.
+    Searching(Arc<AdapterInfo>),
+    /// Lost for this reason, and being looked for.
+    Down(String),
+    Closed,
+}
+
+impl LinkState {
+    pub fn is_up(&self) -> bool {
+        matches!(self, Self::Up(_))
+    }
+}

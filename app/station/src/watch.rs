@@ -1,0 +1,145 @@
+//! What live view and replay both do with decoded data: judge it, count it, and hand it to the store.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use padcheck_model::text::count;
+use padcheck_model::{Activity, BusSetup, Event, EventKind, FieldRef, LossCause, Rows, Severity, Timestamp};
+
+use crate::decoder::{Batch, Decoder};
+use crate::health::{Diagnosis, Health};
+use crate::limits::LimitWatcher;
+use crate::store::{Bus, Store, TracedFrame};
+use crate::workspace::Rules;
+
+/// Some 25 s of four saturated buses.
+const MOST_WAITING_ROWS: usize = 1 << 20;
+const MOST_WAITING_EVENTS: usize = 100_000;
+/// The same trouble is told no more often than this.
+const REMINDER: Duration = Duration::from_secs(10);
+
+#[derive(Default)]
+pub(crate) struct Watch {
+    pub buses: Vec<Bus>,
+    /// Without a window or a checkout, nobody would read the samples.
+    pub keeps_history: bool,
+    limits: LimitWatcher,
+    /// What waits for the store.
+    rows: Rows,
+    events: Vec<Event>,
+    frames: Vec<TracedFrame>,
+    told: BTreeMap<(u8, &'static str), Timestamp>,
+}
+
+impl Watch {
+    pub fn new(setups: &[BusSetup], keeps_history: bool) -> Self {
+        let mut watch = Self { keeps_history, ..Self::default() };
+        watch.set_setups(setups);
+        watch
+    }
+
+    pub fn set_setups(&mut self, setups: &[BusSetup]) {
+        self.buses.resize_with(self.buses.len().max(setups.len()), Bus::default);
+        self.buses.iter_mut().zip(setups).for_each(|(bus, setup)| bus.setup = setup.clone());
+    }
+
+    pub fn set_rules(&mut self, rules: &Arc<Rules>) {
+        self.limits.set_rules(rules);
+    }
+
+    pub fn acknowledge(&mut self, field: &FieldRef) {
+        self.limits.acknowledge(field);
+    }
+
+    pub fn health(&mut self, bus: u8) -> &mut Health {
+        if self.buses.len() <= usize::from(bus) {
+            self.buses.resize_with(usize::from(bus) + 1, Bus::default);
+        }
+        &mut self.buses[usize::from(bus)].health
+    }
+
+    /// `Bus 2: `, or nothing if there is only one.
+    pub fn prefix(&self, bus: u8) -> String {
+        if self.buses.len() > 1 { format!("Bus {}: ", u32::from(bus) + 1) } else { String::new() }
+    }
+
+    #[inline]
+    pub fn note(&mut self, time: Timestamp, bus: u8, activity: &Activity) {
+        self.health(bus).note(time, activity);
+        match *activity {
+            Activity::Frame(frame, direction) if self.keeps_history && self.frames.len() < MOST_WAITING_ROWS => {
+                self.frames.push(TracedFrame { time, bus, frame, direction });
+            }
+            Activity::Lost(cause, _) => {
+                let total = self.health(bus).losses.get(&cause).copied().unwrap_or_default();
+                self.tell(time, bus, cause.key(), || {
+                    format!("{} lost so far: {}", count(total, "frame"), cause.description())
+                });
+            }
+            _ => {}
+        }
+    }
+
+    fn tell(&mut self, now: Timestamp, bus: u8, topic: &'static str, text: impl FnOnce() -> String) {
+        if self.told.get(&(bus, topic)).is_none_or(|last| now.since(*last) >= REMINDER) {
+            self.told.insert((bus, topic), now);
+            self.events.push(Event::new(
+                now,
+                Severity::Warning,
+                EventKind::Bus,
+                format!("{}{}", self.prefix(bus), text()),
+            ));
+        }
+    }
+
+    pub fn tick(&mut self, now: Timestamp) {
+        for index in 0..self.buses.len() {
+            let Bus { health, setup, link, .. } = &mut self.buses[index];
+            let before = health.diagnosis;
+            if link.as_ref().is_none_or(|link| link.is_up()) {
+                health.tick(now, setup);
+            }
+            // In a file, silence is just a pause.
+            let is_news = |diagnosis: &Diagnosis| {
+                Some(*diagnosis) != before && (link.is_some() || *diagnosis != Diagnosis::Silent)
+            };
+            if let Some(diagnosis) = health.diagnosis.filter(is_news) {
+                self.tell(now, index as u8, diagnosis.text(), || diagnosis.text().into());
+            }
+        }
+    }
+
+    /// Takes the rows and events out of `batch`. Tells how many rows had to be dropped, as the store is not taking them.
+    pub fn digest(&mut self, batch: &mut Batch, decoder: &Decoder) -> Option<Activity> {
+        self.limits.judge(&batch.rows, decoder.vehicle(), &mut batch.events);
+        self.events.append(&mut batch.events);
+        self.events.drain(..self.events.len().saturating_sub(MOST_WAITING_EVENTS));
+        let mut dropped = None;
+        if self.rows.len() >= MOST_WAITING_ROWS && !batch.rows.is_empty() {
+            dropped = Some(Activity::Lost(LossCause::DisplayBacklog, batch.rows.len() as u32));
+        } else if self.keeps_history && self.rows.is_empty() {
+            std::mem::swap(&mut self.rows, &mut batch.rows);
+        } else if self.keeps_history {
+            batch.rows.iter().for_each(|row| self.rows.push(row));
+        }
+        batch.rows.clear();
+        dropped
+    }
+
+    pub fn publish(&mut self, now: Timestamp, decoder: &Decoder, store: &mut Store) {
+        store.history.append(self.rows.iter(), decoder.vehicle());
+        self.rows.clear();
+        store.events.extend(self.events.drain(..));
+        store.trace.extend(&self.frames);
+        self.frames.clear();
+        self.buses
+            .iter_mut()
+            .zip(0..=u8::MAX)
+            .for_each(|(bus, index)| bus.health.foreign = decoder.foreign_frames(index));
+        store.buses.clone_from(&self.buses);
+        store.vehicle.clone_from(decoder.vehicle());
+        store.alarms = self.limits.alarms().cloned().collect();
+        store.now = now;
+    }
+}

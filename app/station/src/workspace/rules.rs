@@ -1,0 +1,99 @@
+use std::collections::BTreeMap;
+
+use padcheck_model::{Calibration, Calibrations, Change, FieldRef, Value, WriteState};
+
+use super::{Guard, Limits, Workspace, mapping};
+use crate::config_file::{ConfigFile, FileError};
+use crate::derived::Formula;
+
+/// A workspace made ready for use, with its mapping files read and its formulas parsed.
+#[derive(Debug, Default)]
+pub struct Rules {
+    /// It needs no other file for its calibrations.
+    workspace: Workspace,
+    pub calibrations: Calibrations,
+    pub(crate) formulas: Vec<Formula>,
+}
+
+impl Rules {
+    /// Where a mapping and the workspace calibrate the same field, the workspace wins.
+    pub fn new(workspace: &Workspace) -> Result<Self, FileError> {
+        workspace.check().map_err(|(_, cause)| FileError::new(cause))?;
+        let mut merged = BTreeMap::new();
+        workspace.mappings.iter().try_for_each(|path| mapping::load(path, &mut merged))?;
+        merged.extend(workspace.calibrations.clone());
+        let mut calibrations = Calibrations::default();
+        merged.iter().for_each(|(field, calibration)| calibrations.insert(field.clone(), calibration.clone()));
+        let mut formulas = Vec::new();
+        for derived in &workspace.derived {
+            formulas.push(Formula::parse(derived).map_err(FileError::new)?);
+            let calibration = Calibration { unit: derived.unit.clone(), ..calibrations.of(&derived.field()).clone() };
+            calibrations.insert(derived.field(), calibration);
+        }
+        let workspace = Workspace { mappings: Vec::new(), calibrations: merged, ..workspace.clone() };
+        Ok(Self { workspace, calibrations, formulas })
+    }
+
+    /// The rules that a recording carries. They never name another file for their calibrations.
+    pub fn from_recording(text: &str) -> Result<Self, FileError> {
+        Self::new(&Workspace { mappings: Vec::new(), ..Workspace::from_text(text)? })
+    }
+
+    pub fn workspace(&self) -> &Workspace {
+        &self.workspace
+    }
+
+    pub fn limits(&self, field: &FieldRef) -> Option<&Limits> {
+        self.workspace.limits.get(field)
+    }
+
+    pub fn guard(&self, field: &FieldRef) -> Option<&Guard> {
+        self.workspace.guards.get(field)
+    }
+
+    /// Whether the field's guard lets this raw value be written.
+    pub fn admit(&self, field: &FieldRef, raw: Value, hazard_confirmed: bool) -> Result<(), String> {
+        let (guard, calibration) = (self.guard(field).copied().unwrap_or_default(), self.calibrations.of(field));
+        // By the number that people see, so that a bound of 0.1 lets the f32 nearest to 0.1 pass.
+        if !guard.bounds.contains(calibration.exact_text(raw).parse().unwrap_or(calibration.apply(raw.as_f64()))) {
+            let bounds = calibration.with_unit(guard.bounds.to_string());
+            return Err(format!("{} is outside its bounds, {bounds}", self.value_text(field, raw)));
+        }
+        if guard.hazardous && !hazard_confirmed {
+            return Err("it is marked as hazardous, and needs a second confirmation".into());
+        }
+        Ok(())
+    }
+
+    /// A raw value as people see it: exact, with its unit or the name of its state.
+    pub fn value_text(&self, field: &FieldRef, raw: Value) -> String {
+        let calibration = self.calibrations.of(field);
+        let number = calibration.with_unit(calibration.exact_text(raw));
+        match calibration.state(calibration.apply(raw.as_f64())) {
+            Some(state) => format!("{number} ({})", state.label),
+            None => number,
+        }
+    }
+
+    pub fn change_text(&self, field: &FieldRef, change: Change) -> String {
+        match change {
+            Change::Set(raw) if self.calibrations.of(field).keeps_value() => {
+                format!("Set {} to {}", self.title(field), self.value_text(field, raw))
+            }
+            Change::Set(raw) => format!("Set {} to {}, raw {raw}", self.title(field), self.value_text(field, raw)),
+            Change::Lock(lock) => format!("{} {}", if lock { "Lock" } else { "Unlock" }, self.title(field)),
+        }
+    }
+
+    pub fn outcome_text(&self, field: &FieldRef, outcome: &WriteState) -> String {
+        match outcome {
+            WriteState::Altered(raw) => format!("confirmed with another value: {}", self.value_text(field, *raw)),
+            other => other.to_string(),
+        }
+    }
+
+    /// `Node.name`, with the name that people use.
+    pub fn title(&self, field: &FieldRef) -> String {
+        format!("{}.{}", field.node, self.calibrations.display_name(&field.node, &field.field))
+    }
+}
