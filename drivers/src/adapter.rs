@@ -1,6 +1,10 @@
 use std::time::Duration;
 
-use crate::{Activity, Address, Error, ErrorKind, Frame, Settings, Timestamp};
+use crate::{Activity, Address, Error, Frame, Settings, Timestamp};
+
+/// The note of every adapter that is listening only on a real bus.
+pub(crate) const LISTENING_NOTE: &str = "Listening only acknowledges nothing. A node that is alone on the bus \
+                                         repeats one frame without end, or cannot be heard at all.";
 
 /// What an adapter can really do, whatever its documentation says.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -45,6 +49,10 @@ impl AdapterInfo {
     pub fn new(name: impl Into<String>, capabilities: Capabilities, settings: Settings) -> Self {
         Self { name: name.into(), address: None, capabilities, settings, notes: Vec::new() }
     }
+
+    pub(crate) fn cannot_blink(&self) -> Error {
+        Error::unsupported(format!("{} cannot blink its lights", self.name))
+    }
 }
 
 /// One open CAN channel.
@@ -58,19 +66,25 @@ pub trait Adapter: Send {
     ///
     /// Each frame taken is later reported once: as sent, or as lost. None waits in the driver for more than
     /// a second. A frame that this channel cannot carry, or any frame while listening only, is `Unsupported`.
+    ///
+    /// A frame that nobody acknowledges for a second is flushed from the device by a restart, which is reported as
+    /// an error of the classes `TX_TIMEOUT` and `RESTARTED`. Where it cannot be flushed, a note says so; SocketCAN
+    /// then reports it as lost, and again as sent if it goes out after all.
     fn send(&mut self, frame: &Frame) -> Result<(), Error>;
 
     /// Appends what has happened, waiting up to `timeout` only if nothing has.
     ///
     /// Times are those of the clock given at opening, and never decrease. Junk from the device is counted as a
-    /// loss. An error means that the channel is no longer usable.
+    /// loss. An error means that the channel is no longer usable. A restart holds it up for about 0.1 s.
     fn poll(&mut self, timeout: Duration, into: &mut Vec<(Timestamp, Activity)>) -> Result<(), Error>;
 
     /// Restarts the channel with other settings, which takes it off the bus for a moment.
+    ///
+    /// Frames that are still waiting are reported as lost. If the settings are refused, the former ones stay.
     fn configure(&mut self, settings: &Settings) -> Result<(), Error>;
 
     /// Starts or stops blinking its lights.
     fn identify(&mut self, _blink: bool) -> Result<(), Error> {
-        Err(Error::new(ErrorKind::Unsupported, format!("{} cannot blink its lights", self.info().name)))
+        Err(self.info().cannot_blink())
     }
 }

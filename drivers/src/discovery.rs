@@ -1,5 +1,5 @@
 use crate::address::Target;
-use crate::{Adapter, Address, Capabilities, Clock, Error, Settings, slcan};
+use crate::{Adapter, Address, Capabilities, Clock, Error, Settings, gs_usb, slcan, socketcan};
 
 /// Something plugged in that is, or may be, a CAN adapter.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,13 +17,15 @@ pub struct Found {
     pub known: bool,
 }
 
-/// Lists what is plugged in, known adapters first.
+/// Lists what is plugged in, usable adapters first.
 ///
 /// It opens no serial port and changes nothing on any adapter, so it may be called at any time, again and again.
 /// A computer without USB gives an empty list.
 pub fn list() -> Vec<Found> {
-    let mut found = slcan::list();
-    found.sort_by_cached_key(|found| (!found.known, found.address.as_ref().map(Address::to_string)));
+    let mut found = [gs_usb::list(), slcan::list(), socketcan::list()].concat();
+    found.sort_by_cached_key(|found| {
+        (!found.known, found.remedy.is_some(), found.address.as_ref().map(Address::to_string))
+    });
     found
 }
 
@@ -34,7 +36,8 @@ pub fn open(address: &Address, settings: &Settings, clock: Clock) -> Result<Box<
     let pin = address.pin.as_ref();
     match &address.target {
         Target::Slcan { port, baud } => Ok(Box::new(slcan::open(port, *baud, pin, settings, clock)?)),
-        _ => Err(Error::unsupported(format!("there is no driver for {address}"))),
+        Target::GsUsb { serial, channel } => gs_usb::open(serial.as_deref(), *channel, pin, settings, clock),
+        Target::SocketCan { interface } => socketcan::open(interface, pin, None, settings, clock),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use crate::{Activity, Error, ErrorKind, Frame, LossCause, Timestamp};
+use crate::{Activity, BusError, BusState, ControllerStatus, Direction, Error, ErrorKind, Frame, LossCause, Timestamp};
 
 const CAPACITY: usize = 1024;
 
@@ -52,12 +52,58 @@ impl Outbox {
 pub(crate) struct Reports {
     waiting: Vec<(Timestamp, Activity)>,
     latest: Timestamp,
+    status: Option<ControllerStatus>,
+    /// When we began to send into a bus from which nothing has come since.
+    unanswered_since: Option<Timestamp>,
 }
 
 impl Reports {
     pub fn push(&mut self, time: Timestamp, activity: Activity) {
         self.latest = self.latest.max(time);
         self.waiting.push((self.latest, activity));
+    }
+
+    pub fn received(&mut self, time: Timestamp, frame: Frame) {
+        self.unanswered_since = None;
+        self.push(time, Activity::Frame(frame, Direction::Received));
+    }
+
+    /// Reports the status if it is news.
+    pub fn status(&mut self, time: Timestamp, status: ControllerStatus) {
+        if self.status.replace(status) != Some(status) {
+            self.push(time, Activity::Status(status));
+        }
+    }
+
+    #[cfg(target_os = "linux")]
+    pub fn is_known_healthy(&self) -> bool {
+        self.status.is_some_and(|is| is.state == BusState::Active && is.tx_errors.max(is.rx_errors).unwrap_or(0) == 0)
+    }
+
+    /// A frame of ours has gone to the device.
+    pub fn handed_over(&mut self, time: Timestamp) {
+        self.unanswered_since.get_or_insert(time);
+    }
+
+    /// A passive controller on a silent bus is repeating a frame of ours, whatever the device said of that frame.
+    pub fn is_retrying_in_vain(&self, now: Timestamp) -> bool {
+        self.status.is_some_and(|status| status.state >= BusState::Passive)
+            && self.unanswered_since.is_some_and(|since| now.since(since) >= PATIENCE)
+    }
+
+    /// A reset clears the error counters, and no firmware says so.
+    pub fn controller_was_reset(&mut self, time: Timestamp) {
+        self.unanswered_since = None;
+        if let Some(ControllerStatus { tx_errors, rx_errors, .. }) = self.status {
+            let [tx_errors, rx_errors] = [tx_errors, rx_errors].map(|counter| counter.map(|_| 0));
+            self.status(time, ControllerStatus { state: BusState::Active, tx_errors, rx_errors });
+        }
+    }
+
+    /// The driver took the channel off the bus for a moment of its own accord.
+    pub fn restarted(&mut self, time: Timestamp, to_flush_frames: bool) {
+        let classes = BusError::RESTARTED | if to_flush_frames { BusError::TX_TIMEOUT } else { 0 };
+        self.push(time, Activity::Error(BusError { classes, data: [0; 8] }));
     }
 
     pub fn lost(&mut self, time: Timestamp, cause: LossCause, count: usize) {

@@ -112,6 +112,13 @@ impl Settings {
         Ok(Self { mode, data_sample_point, ..*self })
     }
 
+    /// Elmue's firmware says of itself that 8M works only when sampled in the middle.
+    pub(crate) fn suit_elmue(&mut self) {
+        if self.data_bitrate >= Some(Bitrate(8_000_000)) {
+            self.data_sample_point.get_or_insert(50.0);
+        }
+    }
+
     /// Whether a channel that runs with these settings may send `frame`.
     pub(crate) fn admit(&self, frame: &Frame) -> Result<(), Error> {
         if self.mode != Mode::Normal {

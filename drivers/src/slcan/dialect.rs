@@ -90,6 +90,7 @@ impl Dialect {
             listen_only: !matches!(self, Self::Canable1 | Self::Canable2 | Self::ArduPilot | Self::Unknown),
             error_reports: self.has_status_command() || matches!(self, Self::Elmue { .. }),
             sample_points: matches!(self, Self::WeAct | Self::Elmue { mhz: 1.. }),
+            identify: matches!(self, Self::Elmue { .. }),
             ..Capabilities::default()
         }
     }

@@ -17,7 +17,9 @@ use self::setup::Setup;
 use self::traffic::Traffic;
 use crate::address::{Target, UsbIdentity};
 use crate::outbox::Outbox;
-use crate::{Activity, Adapter, AdapterInfo, Address, Clock, Error, Frame, FrameKind, Mode, Settings, Timestamp};
+use crate::{
+    Activity, Adapter, AdapterInfo, Address, Clock, Error, ErrorKind, Frame, FrameKind, Mode, Settings, Timestamp,
+};
 
 /// USB firmware ignores it.
 const DEFAULT_BAUD: u32 = 115_200;
@@ -101,11 +103,20 @@ fn detect(port: &mut Port, usb_ids: Option<(u16, u16)>) -> Result<Dialect, Error
 }
 
 impl Slcan {
+    fn swap_setup(&mut self, setup: Setup) -> Setup {
+        Setup {
+            commands: std::mem::replace(&mut self.commands, setup.commands),
+            in_force: std::mem::replace(&mut self.info.settings, setup.in_force),
+            notes: std::mem::replace(&mut self.info.notes, setup.notes),
+        }
+    }
+
     /// Starts, in normal mode if listening was only preferred and this Lawicel turns out to be one that cannot.
     fn start_for(&mut self, wanted: &Settings) -> Result<(), Error> {
         match self.start() {
             Err(_) if wanted.mode == Mode::PreferListenOnly && !self.info.capabilities.listen_only => {
-                self.configure(&Settings { mode: Mode::Normal, ..*wanted })
+                self.swap_setup(Setup::new(self.dialect, &Settings { mode: Mode::Normal, ..*wanted })?);
+                self.start()
             }
             result => result,
         }
@@ -178,9 +189,14 @@ impl Slcan {
                 }
             })?;
         }
+        self.give_up();
+        self.traffic.reports.controller_was_reset(self.clock.now());
+        Ok(())
+    }
+
+    fn give_up(&mut self) {
         self.traffic.closed(self.clock.now());
         self.outbox.discard(self.clock.now(), &mut self.traffic.reports);
-        Ok(())
     }
 
     fn write_due(&mut self) -> Result<(), Error> {
@@ -219,6 +235,7 @@ impl Slcan {
             // A receipt may be among what is still unread, so a frame is overdue only once the port is drained.
             if count < 1024 && self.traffic.is_stuck(self.clock.now()) {
                 self.stop()?;
+                self.traffic.reports.restarted(self.clock.now(), true);
                 self.start()?;
             }
             if !self.traffic.reports.is_empty() || self.clock.now() >= deadline {
@@ -261,11 +278,7 @@ impl Adapter for Slcan {
     }
 
     fn poll(&mut self, timeout: Duration, into: &mut Vec<(Timestamp, Activity)>) -> Result<(), Error> {
-        let result = self.exchange(timeout);
-        if result.is_err() {
-            self.traffic.closed(self.clock.now());
-            self.outbox.discard(self.clock.now(), &mut self.traffic.reports);
-        }
+        let result = self.exchange(timeout).inspect_err(|_| self.give_up());
         self.traffic.reports.deliver(into);
         result
     }
@@ -273,8 +286,21 @@ impl Adapter for Slcan {
     fn configure(&mut self, settings: &Settings) -> Result<(), Error> {
         let setup = Setup::new(self.dialect, settings)?;
         self.stop()?;
-        (self.commands, self.info.settings, self.info.notes) = (setup.commands, setup.in_force, setup.notes);
-        self.start_for(settings)
+        let former = self.swap_setup(setup);
+        let result = self.start_for(settings);
+        if result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Unsupported) {
+            self.swap_setup(former);
+            self.stop()?;
+            self.start()?;
+        }
+        result
+    }
+
+    fn identify(&mut self, blink: bool) -> Result<(), Error> {
+        if !self.info.capabilities.identify || self.command(if blink { "MI" } else { "Mi" })? == Some(false) {
+            return Err(self.info.cannot_blink());
+        }
+        Ok(())
     }
 }
 

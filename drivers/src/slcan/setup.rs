@@ -1,6 +1,7 @@
 //! The commands that give each firmware its settings.
 
 use super::dialect::Dialect;
+use crate::adapter::LISTENING_NOTE;
 use crate::timing::{Controller, Limits, Timing, refuse_rate};
 use crate::{Bitrate, Error, Mode, Settings};
 
@@ -26,6 +27,9 @@ impl Setup {
             ));
         }
         let mut in_force = wanted.fitted(dialect.name(), &dialect.capabilities())?;
+        if matches!(dialect, Dialect::Elmue { mhz: 1.. }) {
+            in_force.suit_elmue();
+        }
         let mut commands = rate_commands(dialect, &mut in_force)?;
         let listen = in_force.mode == Mode::ListenOnly;
         let retransmission = if in_force.retransmit { "A1" } else { "A0" };
@@ -113,7 +117,9 @@ fn notes(dialect: Dialect, settings: &Settings) -> Vec<String> {
         notes.push("The bit rates are the autopilot's own parameters: those given here are neither set nor checked.");
         notes.push("The autopilot's own frames show as received, and BRS is not shown.");
     }
-    if settings.mode == Mode::Normal {
+    if settings.mode != Mode::Normal {
+        notes.push(LISTENING_NOTE);
+    } else {
         notes.push(match dialect {
             Dialect::Canable1 | Dialect::Canable2 if settings.retransmit => {
                 "This firmware never says whether a frame was acknowledged. One that was not stays in the adapter and \

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use super::dialect::{Dialect, Receipt};
 use super::line::{self, BEL, hex};
+use crate::linux_layout::state_by_number;
 use crate::outbox::{PATIENCE, Reports};
 use crate::{Activity, BusError, BusState, ControllerStatus, Direction, Frame, LossCause, Timestamp};
 
@@ -23,9 +24,6 @@ pub struct Traffic {
     had_receipt: bool,
     in_flight: VecDeque<InFlight>,
     last_marker: u8,
-    status: Option<ControllerStatus>,
-    /// When we began to send into a bus from which nothing has come since.
-    unanswered_since: Option<Timestamp>,
     pub reports: Reports,
 }
 
@@ -37,8 +35,6 @@ impl Traffic {
             had_receipt: false,
             in_flight: VecDeque::new(),
             last_marker: 0,
-            status: None,
-            unanswered_since: None,
             reports: Reports::default(),
         }
     }
@@ -55,7 +51,7 @@ impl Traffic {
             // Its only FD letter, which it sends with BRS.
             out[start] = b'D';
         }
-        self.unanswered_since.get_or_insert(now);
+        self.reports.handed_over(now);
         self.last_marker = self.last_marker % 255 + 1;
         match self.receipt {
             Receipt::Nothing => return self.reports.push(now, Activity::Frame(*frame, Direction::Sent)),
@@ -76,11 +72,7 @@ impl Traffic {
             }
             return false;
         }
-        // Without receipts from the bus, a passive controller on a silent bus is the sign of endless retries.
-        let retrying = self.dialect.has_status_command()
-            && self.status.is_some_and(|status| status.state >= BusState::Passive)
-            && self.unanswered_since.is_some_and(|since| now.since(since) >= PATIENCE);
-        overdue || retrying
+        overdue || self.dialect.has_status_command() && self.reports.is_retrying_in_vain(now)
     }
 
     /// The channel was closed, and what was in the adapter is gone.
@@ -88,13 +80,11 @@ impl Traffic {
         let cause = if self.receipt == Receipt::Queued { LossCause::NotSent } else { LossCause::Unacknowledged };
         self.reports.lost(now, cause, self.in_flight.len());
         self.in_flight.clear();
-        self.unanswered_since = None;
     }
 
     pub fn on_line(&mut self, text: &[u8], end: u8, now: Timestamp) {
         if let Some(frame) = line::decode(text, self.dialect.may_send_timestamps()) {
-            self.unanswered_since = None;
-            return self.reports.push(now, Activity::Frame(frame, Direction::Received));
+            return self.reports.received(now, frame);
         }
         let understood = match (self.receipt, text) {
             (Receipt::Marker, _) => self.on_elmue_line(text, now),
@@ -130,13 +120,7 @@ impl Traffic {
             self.reports.push(now, Activity::Error(BusError { classes: BusError::BUS_ERROR, data: [0; 8] }));
         }
         self.reports.lost(now, LossCause::AdapterOverflow, usize::from(bit(0) || bit(3)));
-        self.on_status(ControllerStatus { state, tx_errors: None, rx_errors: None }, now);
-    }
-
-    fn on_status(&mut self, status: ControllerStatus, now: Timestamp) {
-        if self.status.replace(status) != Some(status) {
-            self.reports.push(now, Activity::Status(status));
-        }
+        self.reports.status(now, ControllerStatus { state, tx_errors: None, rx_errors: None });
     }
 
     fn on_elmue_line(&mut self, text: &[u8], now: Timestamp) -> Option<()> {
@@ -162,9 +146,8 @@ impl Traffic {
     }
 
     fn on_elmue_report(&mut self, [codes, flags, tx, rx]: [u8; 4], now: Timestamp) -> Option<()> {
-        const STATES: [BusState; 4] = [BusState::Active, BusState::Warning, BusState::Passive, BusState::BusOff];
         const RX_FAILED_OR_USB_OVERFLOW: u8 = 0x01 | 0x08;
-        let state = *STATES.get(usize::from(codes >> 4))?;
+        let state = state_by_number((codes >> 4).into())?;
         // The last-error code of the controller: stuffing, form, ACK, recessive bit, dominant bit, CRC.
         let error = match codes & 0x0f {
             1 => Some((BusError::PROTOCOL, 0x04, 0)),
@@ -180,7 +163,7 @@ impl Traffic {
             self.reports.push(now, Activity::Error(error));
         }
         self.reports.lost(now, LossCause::AdapterOverflow, usize::from(flags & RX_FAILED_OR_USB_OVERFLOW != 0));
-        self.on_status(ControllerStatus { state, tx_errors: Some(tx), rx_errors: Some(rx) }, now);
+        self.reports.status(now, ControllerStatus { state, tx_errors: Some(tx), rx_errors: Some(rx) });
         Some(())
     }
 }
