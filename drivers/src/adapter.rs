@@ -72,7 +72,8 @@ pub trait Adapter: Send {
     /// then reports it as lost, and again as sent if it goes out after all.
     fn send(&mut self, frame: &Frame) -> Result<(), Error>;
 
-    /// Appends what has happened, waiting up to `timeout` only if nothing has.
+    /// Appends what has happened, waiting up to `timeout` only if nothing has. On a busy bus it lets frames
+    /// collect for up to a millisecond of that time, so that they come in batches.
     ///
     /// Times are those of the clock given at opening, and never decrease. Junk from the device is counted as a
     /// loss. An error means that the channel is no longer usable. A restart holds it up for about 0.1 s.

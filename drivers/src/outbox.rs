@@ -1,7 +1,7 @@
 //! The queues that every driver has: frames on their way out, and reports on their way to the caller.
 
 use std::collections::VecDeque;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::{Activity, BusError, BusState, ControllerStatus, Direction, Error, ErrorKind, Frame, LossCause, Timestamp};
 
@@ -9,6 +9,9 @@ const CAPACITY: usize = 1024;
 
 /// How long a frame may wait in the driver, and again in the device, before it is given up.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(1);
+
+/// On a busy bus, waking for every frame costs more than all the rest. USB delivers no finer than this anyway.
+const GATHERING_TIME: Duration = Duration::from_millis(1);
 
 /// Frames that were taken and not yet handed to the device.
 #[derive(Default)]
@@ -52,6 +55,7 @@ impl Outbox {
 pub(crate) struct Reports {
     waiting: Vec<(Timestamp, Activity)>,
     latest: Timestamp,
+    delivered: Option<Instant>,
     status: Option<ControllerStatus>,
     /// When we began to send into a bus from which nothing has come since.
     unanswered_since: Option<Timestamp>,
@@ -117,7 +121,15 @@ impl Reports {
     }
 
     pub fn deliver(&mut self, into: &mut Vec<(Timestamp, Activity)>) {
+        self.delivered = (!self.waiting.is_empty()).then(Instant::now);
         into.append(&mut self.waiting);
+    }
+
+    /// Right after a delivery, lets the next frames collect for a moment, unless ours are waiting to go.
+    pub fn gather(&self, timeout: Duration, outbox: &Outbox) {
+        if let Some(delivered) = self.delivered.filter(|_| self.is_empty() && outbox.is_empty()) {
+            std::thread::sleep(GATHERING_TIME.saturating_sub(delivered.elapsed()).min(timeout));
+        }
     }
 }
 

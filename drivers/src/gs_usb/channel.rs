@@ -255,6 +255,7 @@ impl Channel {
 
     fn exchange(&mut self, timeout: Duration) -> Result<(), UsbError> {
         let deadline = self.clock.now() + timeout;
+        self.reports.gather(timeout, &self.outbox);
         loop {
             let wait = deadline.since(self.clock.now()).min(LONGEST_WAIT);
             match self.transfers.recv_timeout(if self.reports.is_empty() { wait } else { Duration::ZERO }) {

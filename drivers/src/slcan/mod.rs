@@ -25,6 +25,8 @@ use crate::{
 const DEFAULT_BAUD: u32 = 115_200;
 const REPLY_TIME: Duration = Duration::from_millis(500);
 const SETTLING_TIME: Duration = Duration::from_millis(100);
+/// Every system hands over more than this at a time if it has it.
+const SHORT_READ: usize = 512;
 const STATUS_PERIOD: Duration = Duration::from_millis(250);
 /// How far writing may run ahead of the bus. Stock CANables drop the excess without a word.
 const LEAD: Duration = Duration::from_millis(2);
@@ -219,8 +221,23 @@ impl Slcan {
         self.port.flush().map(drop)
     }
 
+    /// Reads what is there, up to a bound, and tells whether that was all.
+    fn read(&mut self, mut wait: Duration) -> Result<bool, Error> {
+        for _ in 0..64 {
+            let mut arrival = None;
+            let count = self.port.read_lines(std::mem::take(&mut wait), |line, end| {
+                self.traffic.on_line(line, end, *arrival.get_or_insert_with(|| self.clock.now()));
+            })?;
+            if count < SHORT_READ {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     fn exchange(&mut self, timeout: Duration) -> Result<(), Error> {
         let deadline = self.clock.now() + timeout;
+        self.traffic.reports.gather(timeout, &self.outbox);
         loop {
             self.write_due()?;
             let longest = match () {
@@ -228,12 +245,9 @@ impl Slcan {
                 () if !self.outbox.is_empty() => LEAD / 2,
                 () => SETTLING_TIME,
             };
-            let (mut arrival, wait) = (None, deadline.since(self.clock.now()).min(longest));
-            let count = self.port.read_lines(wait, |line, end| {
-                self.traffic.on_line(line, end, *arrival.get_or_insert_with(|| self.clock.now()));
-            })?;
+            let drained = self.read(deadline.since(self.clock.now()).min(longest))?;
             // A receipt may be among what is still unread, so a frame is overdue only once the port is drained.
-            if count < 1024 && self.traffic.is_stuck(self.clock.now()) {
+            if drained && self.traffic.is_stuck(self.clock.now()) {
                 self.stop()?;
                 self.traffic.reports.restarted(self.clock.now(), true);
                 self.start()?;

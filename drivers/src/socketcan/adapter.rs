@@ -177,6 +177,7 @@ impl SocketCan {
 
     fn exchange(&mut self, timeout: Duration) -> io::Result<()> {
         let deadline = self.clock.now() + timeout;
+        self.traffic.reports.gather(timeout, &self.outbox);
         loop {
             if self.traffic.reports.is_empty() {
                 let longest = if self.outbox.is_empty() { LONGEST_WAIT } else { RETRY_PAUSE };
