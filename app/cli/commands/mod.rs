@@ -1,5 +1,6 @@
 //! One file a command.
 
+mod adapters;
 mod get;
 mod nodes;
 mod params;
@@ -17,6 +18,10 @@ The heartbeats end with this command, and the nodes then go to their safe state.
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    /// List the CAN adapters that are plugged in, with what each can do
+    ///
+    /// It opens no serial port, and puts no adapter on a bus.
+    Adapters(adapters::Args),
     /// List the nodes with their fields and values
     #[command(after_help = HEARTBEATS)]
     Nodes(nodes::Args),
@@ -50,6 +55,7 @@ pub enum Command {
 impl Command {
     pub fn run(self) -> Result<()> {
         match self {
+            Self::Adapters(args) => adapters::run(&args),
             Self::Nodes(args) => nodes::run(&args),
             Self::Get(args) => get::run(&args),
             Self::Set(args) => write::set(&args),

@@ -1,0 +1,69 @@
+use padcheck_emulators::{Dialect, SlcanEmulator};
+
+use crate::main_job::{self, Dongle};
+use crate::support::*;
+
+impl Dongle for SlcanEmulator {
+    fn address(&self) -> String {
+        self.address()
+    }
+
+    fn unplug(&mut self) {
+        self.unplug();
+    }
+
+    fn replug(&mut self) {
+        self.replug();
+    }
+
+    fn is_on_bus(&self) -> Option<bool> {
+        Some(self.is_open())
+    }
+}
+
+#[test]
+fn the_main_job_runs_through_a_stock_canable() {
+    let vehicle = Vehicle::start();
+    main_job::check(&mut SlcanEmulator::start(Dialect::Canable2, &vehicle.bus), &vehicle);
+}
+
+#[test]
+fn a_server_listens_only_before_it_talks_and_a_termination_signal_closes_the_adapter() {
+    let (vehicle, folder) = (Vehicle::start(), tempfile::tempdir().unwrap());
+    let emulator = SlcanEmulator::start(Dialect::Elmue, &vehicle.bus);
+    let recording = folder.path().join("pad.mcap");
+    let recorder = Background(padcheck(&["record", &emulator.address(), "-o"]).arg(&recording).spawn().unwrap());
+    vehicle.await_heartbeats(2);
+    recorder.stop("TERM");
+    eventually("the channel is closed", || !emulator.is_open());
+    let lines = emulator.lines();
+    let first = |wanted: fn(&str) -> bool| lines.iter().position(|line| wanted(line)).unwrap();
+    assert!([first(|line| line == "OS"), first(|line| line == "O"), first(|line| line.starts_with('b'))].is_sorted());
+    assert_eq!(json(padcheck(&["nodes"]).arg(recording))["nodes"][0]["name"], "EngineECU");
+}
+
+#[test]
+fn a_monitor_writes_no_frame() {
+    let vehicle = Vehicle::start();
+    let emulator = SlcanEmulator::start(Dialect::Canable2, &vehicle.bus);
+    padcheck(&["nodes", &emulator.address(), "--data-bitrate=2M", "--monitor", "--wait=1"]).output().unwrap();
+    eventually("the channel is closed", || emulator.lines().len() > 7 && !emulator.is_open());
+    assert_eq!(emulator.lines().join(" "), "C C V S8 Y2 A1 O C");
+}
+
+#[test]
+fn a_rate_that_the_adapter_lacks_and_a_missing_port_are_bad_usage() {
+    let mut emulator = SlcanEmulator::start(Dialect::Canable2, &Default::default());
+    let (_, complaint) = run(&mut padcheck(&["nodes", &emulator.address()]), 2);
+    assert!(complaint.contains("it can do 2M and 5M"), "{complaint}");
+    emulator.unplug();
+    let (_, complaint) = run(&mut padcheck(&["nodes", &emulator.address()]), 2);
+    assert!(complaint.contains("there is no such port"), "{complaint}");
+}
+
+#[test]
+fn listing_works_on_any_computer_even_without_usb() {
+    let listing = json(&mut padcheck(&["adapters"]));
+    assert!(listing["adapters"].is_array() && listing["other_serial_ports"].is_array());
+    assert!(!run(&mut padcheck(&["adapters"]), 0).0.is_empty());
+}
