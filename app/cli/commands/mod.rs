@@ -1,7 +1,9 @@
 //! One file a command.
 
 mod adapters;
+mod export;
 mod get;
+mod info;
 mod nodes;
 mod params;
 mod record;
@@ -46,6 +48,12 @@ pub enum Command {
     /// Record every frame to an MCAP file, until Ctrl-C or for a given time
     #[command(after_help = HEARTBEATS)]
     Record(record::Args),
+    /// Tell what a recording or a log holds: duration, nodes, counts, losses and damage
+    #[command(after_help = info::AFTER_HELP)]
+    Info(info::Args),
+    /// Write a recording or a log as CSV, Parquet, MCAP, candump or ASC
+    #[command(after_help = export::AFTER_HELP)]
+    Export(export::Args),
     /// Play the demo vehicle's nodes on a real adapter, until Ctrl-C
     ///
     /// For trying a second computer or another server. Never use it on a vehicle's bus: it sends as nodes 3 to 6.
@@ -63,6 +71,8 @@ impl Command {
             Self::Unlock(args) => write::lock(&args, false),
             Self::Params(command) => params::run(&command),
             Self::Record(args) => record::run(&args),
+            Self::Info(args) => info::run(&args),
+            Self::Export(args) => export::run(&args),
             Self::Simulate(args) => simulate::run(&args),
         }
     }

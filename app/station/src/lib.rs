@@ -5,6 +5,7 @@
 pub mod config_file;
 mod decoder;
 mod derived;
+pub mod export;
 pub mod folders;
 mod health;
 pub mod history;
@@ -16,6 +17,7 @@ pub mod replay;
 pub mod settings;
 mod source;
 pub mod store;
+pub mod summary;
 #[cfg(test)]
 mod tests;
 mod watch;

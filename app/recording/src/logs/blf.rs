@@ -271,7 +271,7 @@ fn fd_64(body: &[u8], header: usize) -> Option<(u64, Activity)> {
         kind_and_len(flags & 0x10 != 0, flags & 0x1000 != 0, switches, le::<1>(body, 1)?, le::<1>(body, 2)?);
     let end = match le::<1>(body, 35)? as usize {
         0 => body.len(),
-        extension => extension.checked_sub(header)?,
+        extension => extension.checked_sub(header)?.min(body.len()),
     };
     // Vector's tools store fewer bytes than the frame has, and read the rest as zeros.
     let mut data = [0; 64];

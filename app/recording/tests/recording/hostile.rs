@@ -112,6 +112,17 @@ fn blf_objects_span_containers() {
 }
 
 #[test]
+fn a_blf_fd_frame_with_fewer_bytes_than_it_claims_is_padded() {
+    // Its extension starts after two data bytes, or beyond the object's end.
+    for (extension, data) in [(74, "0102000000000000"), (0xee, "0102030400000000")] {
+        let mut object = [&b"LOBJ\x20\0\x01\0\x4c\0\0\0\x65"[..], &[0; 59], &[1, 2, 3, 4]].concat();
+        (object[32], object[33], object[34], object[36], object[45], object[67]) = (1, 8, 8, 0x61, 0x10, extension);
+        let (records, _) = read([blf_parts().0, blf_container(&object, true)].concat());
+        assert!(format!("{records:?}").contains(&format!("061##0{data},")), "{records:?}");
+    }
+}
+
+#[test]
 fn a_damaged_blf_gives_only_frames_that_were_written() {
     let items: Vec<_> = read(sample("logs/python-can.blf")).0.into_iter().map(|record| record.item).collect();
     for_each_harm(&blf(150, true), |bytes, _| {

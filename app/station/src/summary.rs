@@ -1,0 +1,150 @@
+//! What a recording or a log holds, in numbers.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use padcheck_model::{
+    Activity, BusSetup, Direction, Event, EventKind, LossCause, NodeKey, Origin, Record, RecordItem, Severity,
+    Timestamp, Vehicle,
+};
+use padcheck_recording::{Error, Format};
+
+use crate::{Batch, Playback, PlaybackOptions};
+
+const MOST_MARKERS: usize = 1000;
+
+#[derive(Clone, Debug, Default)]
+pub struct BusSummary {
+    pub setup: BusSetup,
+    pub received: u64,
+    pub sent: u64,
+    pub errors: u64,
+    /// Frames that belong to no node of the protocol.
+    pub foreign: u64,
+    pub losses: BTreeMap<LossCause, u64>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Summary {
+    pub format: Format,
+    pub origin: Origin,
+    /// The earliest and the latest time, if there is any record.
+    pub span: Option<(Timestamp, Timestamp)>,
+    /// The time of the first record, from which exports count elapsed seconds.
+    pub zero: Timestamp,
+    pub buses: Vec<BusSummary>,
+    /// As it is at the end.
+    pub vehicle: Vehicle,
+    /// Single values, for each node that has any.
+    pub samples: BTreeMap<NodeKey, u64>,
+    /// Markers included.
+    pub events: BTreeMap<Severity, u64>,
+    pub marker_count: u64,
+    /// The first thousand.
+    pub markers: Vec<Event>,
+    /// Nothing was skipped, cut or damaged.
+    pub intact: bool,
+    pub skipped_lines: u64,
+    pub notes: Vec<String>,
+}
+
+impl Summary {
+    /// Reads the whole file. `go_on` is told the share that is done; if it says no, there is no summary.
+    pub fn of(
+        path: &Path,
+        options: &PlaybackOptions,
+        go_on: &mut dyn FnMut(f32) -> bool,
+    ) -> Result<Option<Self>, Error> {
+        let (mut playback, mut batch) = (Playback::open(path, options)?, Batch::default());
+        let mut tally = Tally::default();
+        for number in 0u64.. {
+            let record = playback.next(&mut batch)?;
+            tally.take_batch(&mut batch);
+            let Some(record) = record else { break };
+            tally.take_record(&record);
+            if number.is_multiple_of(4096) && !go_on(playback.reader().progress()) {
+                return Ok(None);
+            }
+        }
+        let (reader, vehicle) = (playback.reader(), playback.vehicle().clone());
+        let Tally { span, zero, mut buses, rows, events, marker_count, markers } = tally;
+        buses.resize(buses.len().max(reader.setup().buses.len()), BusSummary::default());
+        for (index, bus) in buses.iter_mut().enumerate() {
+            bus.setup = reader.setup().buses.get(index).cloned().unwrap_or_default();
+            bus.foreign = u8::try_from(index).map_or(0, |index| playback.decoder().foreign_frames(index));
+        }
+        let mut samples = BTreeMap::new();
+        for (table, rows) in vehicle.tables().iter().zip(rows) {
+            *samples.entry(table.layout.node).or_default() += rows * table.layout.columns.len() as u64;
+        }
+        let (format, origin, notes) = (reader.format(), reader.setup().origin, reader.notes());
+        let (intact, skipped_lines) = (reader.is_intact(), reader.skipped_lines());
+        Ok(Some(Self {
+            format,
+            origin,
+            span,
+            zero: zero.unwrap_or_default(),
+            buses,
+            vehicle,
+            samples,
+            events,
+            marker_count,
+            markers,
+            intact,
+            skipped_lines,
+            notes,
+        }))
+    }
+
+    pub fn total(&self, of_bus: impl Fn(&BusSummary) -> u64) -> u64 {
+        self.buses.iter().map(of_bus).sum()
+    }
+}
+
+#[derive(Default)]
+struct Tally {
+    span: Option<(Timestamp, Timestamp)>,
+    zero: Option<Timestamp>,
+    buses: Vec<BusSummary>,
+    /// By table.
+    rows: Vec<u64>,
+    events: BTreeMap<Severity, u64>,
+    marker_count: u64,
+    markers: Vec<Event>,
+}
+
+/// The element at `index`, after growing the list as far as that.
+fn grown<T: Clone + Default>(list: &mut Vec<T>, index: usize) -> &mut T {
+    if list.len() <= index {
+        list.resize(index + 1, T::default());
+    }
+    &mut list[index]
+}
+
+impl Tally {
+    fn take_record(&mut self, &Record { time, bus, ref item }: &Record) {
+        self.zero.get_or_insert(time);
+        self.span = Some(self.span.map_or((time, time), |(start, end)| (start.min(time), end.max(time))));
+        let RecordItem::Activity(activity) = item else { return };
+        let bus = grown(&mut self.buses, bus.into());
+        match *activity {
+            Activity::Frame(_, Direction::Received) => bus.received += 1,
+            Activity::Frame(_, Direction::Sent) => bus.sent += 1,
+            Activity::Error(_) => bus.errors += 1,
+            Activity::Lost(cause, frames) => *bus.losses.entry(cause).or_default() += u64::from(frames),
+            _ => {}
+        }
+    }
+
+    fn take_batch(&mut self, batch: &mut Batch) {
+        batch.rows.iter().for_each(|row| *grown(&mut self.rows, row.table.0) += 1);
+        for event in batch.events.drain(..) {
+            *self.events.entry(event.severity).or_default() += 1;
+            self.marker_count += u64::from(event.kind == EventKind::Marker);
+            if event.kind == EventKind::Marker && self.markers.len() < MOST_MARKERS {
+                self.markers.push(event);
+            }
+        }
+        batch.clear();
+    }
+}
