@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use padcheck_model::text::count;
-use padcheck_model::{FieldKind, FieldRef, Knowledge};
+use padcheck_model::{FieldKind, FieldRef};
 use padcheck_station::config_file::ConfigFile;
 use padcheck_station::parameter_set::{Difference, ParameterSet, job_for};
 
@@ -62,20 +62,7 @@ fn connect(args: &Args, purpose: Purpose, nodes: &[&str]) -> Result<Session> {
 
 fn save(args: &Args) -> Result<()> {
     let session = connect(args, Purpose::Read, &[])?;
-    let (set, unknown) = session.read(|store| ParameterSet::capture(&store.vehicle, store.now));
-    let mut holes: Vec<String> = unknown.iter().map(ToString::to_string).collect();
-    session.read(|store| {
-        let undescribed =
-            store.vehicle.nodes().filter(|node| !matches!(node.knowledge, Knowledge::Complete | Knowledge::Assumed));
-        holes.extend(undescribed.map(|node| format!("{} ({})", node.name, node.state())));
-    });
-    // A set with holes would later pass for the whole vehicle, and might replace one that is whole.
-    if !holes.is_empty() {
-        return Err(vehicle_said_no(format!(
-            "nothing was saved, as there is no fresh, finite value for {}",
-            holes.join(", ")
-        )));
-    }
+    let set = session.read(|store| ParameterSet::capture(&store.vehicle, store.now)).map_err(vehicle_said_no)?;
     set.write(&args.file)?;
     output::result(format_args!("Saved {} to {}", count(set.parameters.len(), "parameter"), args.file.display()))
 }

@@ -60,6 +60,13 @@ impl StateLabel {
         Some([red, green, blue])
     }
 
+    /// Such as `≥2 <42`.
+    pub fn range_text(&self) -> String {
+        let bounds =
+            [("=", self.value), ("≥", self.at_least), (">", self.above), ("≤", self.at_most), ("<", self.below)];
+        bounds.into_iter().filter_map(|(sign, bound)| Some(format!("{sign}{}", bound?))).collect::<Vec<_>>().join(" ")
+    }
+
     /// Where two ranges meet, the least number in both is the lower end of one of them.
     fn overlaps(&self, other: &Self) -> bool {
         let lower_ends = [self, other].map(|state| [state.value, state.at_least, state.above.map(f64::next_up)]);

@@ -55,10 +55,22 @@ pub fn utc(time: Timestamp) -> String {
     format!("{:.6}", instant(time))
 }
 
-/// The time in the computer's zone, in a `strftime` format. Undated times are not shifted.
-pub fn local(time: Timestamp, format: &str) -> String {
+/// In the computer's zone. Undated times are not shifted.
+fn zoned(time: Timestamp) -> jiff::Zoned {
     let zone = if is_dated(time) { jiff::tz::TimeZone::system() } else { jiff::tz::TimeZone::UTC };
-    instant(time).to_zoned(zone).strftime(format).to_string()
+    instant(time).to_zoned(zone)
+}
+
+/// The local time, in a `strftime` format.
+pub fn local(time: Timestamp, format: &str) -> String {
+    zoned(time).strftime(format).to_string()
+}
+
+/// When the local day of `time` began.
+pub fn local_midnight(time: Timestamp) -> Timestamp {
+    let midnight =
+        zoned(time).start_of_day().ok().and_then(|midnight| midnight.timestamp().as_nanosecond().try_into().ok());
+    midnight.map_or(time, Timestamp)
 }
 
 /// `12:30:00.125`, local.

@@ -13,7 +13,7 @@ use crate::workspace::{Derived, Rules};
 
 const LONGEST_FORMULA: usize = 500;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Formula {
     name: String,
     expression: FlatEx<f64>,
@@ -22,6 +22,10 @@ pub(crate) struct Formula {
 }
 
 impl Formula {
+    pub fn inputs(&self) -> &[String] {
+        self.expression.var_names()
+    }
+
     pub fn parse(derived: &Derived) -> Result<Self, String> {
         let refuse = |cause: &str| format!("the formula of \"{}\" {cause}", derived.name);
         if derived.name.trim().is_empty() || derived.name.contains(char::is_control) {
@@ -123,7 +127,7 @@ impl Deriver {
 fn bind(index: usize, rules: &Rules, now: Timestamp, vehicle: &mut Vehicle, batch: &mut Batch) -> Option<Bound> {
     let formula = &rules.formulas[index];
     let find = |path: &String| vehicle.find_path(path, &rules.calibrations).ok();
-    let fields: Vec<_> = formula.expression.var_names().iter().map(find).collect::<Option<_>>()?;
+    let fields: Vec<_> = formula.inputs().iter().map(find).collect::<Option<_>>()?;
     let leader = fields[formula.leader].1;
     let telemetry = [leader]
         .into_iter()

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use padcheck_model::{Change, DataType, FieldKind, FieldRef, Timestamp, Value, Vehicle};
+use padcheck_model::{Change, DataType, FieldKind, FieldRef, Knowledge, Timestamp, Value, Vehicle};
 use serde::{Deserialize, Serialize};
 
 use crate::config_file::ConfigFile;
@@ -88,21 +88,27 @@ impl Difference {
 }
 
 impl ParameterSet {
-    /// Takes the vehicle's values, and lists the parameters that have no fresh, finite one.
-    pub fn capture(vehicle: &Vehicle, now: Timestamp) -> (Self, Vec<FieldRef>) {
-        let (mut parameters, mut unknown) = (BTreeMap::new(), Vec::new());
+    /// Takes every value of the vehicle, or none: a set with holes would later pass for the whole vehicle.
+    pub fn capture(vehicle: &Vehicle, now: Timestamp) -> Result<Self, String> {
+        let (mut parameters, mut holes) = (BTreeMap::new(), Vec::new());
         for node in vehicle.nodes() {
-            for field in node.fields_of(FieldKind::Parameter) {
+            if !matches!(node.knowledge, Knowledge::Complete | Knowledge::Assumed) {
+                holes.push(format!("{} ({})", node.name, node.state()));
+            }
+            for field in node.fields_of(FieldKind::Parameter).filter(|field| field.data_type.is_some()) {
                 match vehicle
                     .reading(node, field, now)
                     .filter(|reading| !reading.stale && reading.value.as_f64().is_finite())
                 {
                     Some(reading) => _ = parameters.insert(vehicle.field_ref(node, field), reading.value.into()),
-                    None => unknown.push(vehicle.field_ref(node, field)),
+                    None => holes.push(vehicle.field_ref(node, field).to_string()),
                 }
             }
         }
-        (Self { version: Self::VERSION, parameters }, unknown)
+        match holes.is_empty() {
+            true => Ok(Self { version: Self::VERSION, parameters }),
+            false => Err(format!("nothing was saved, as there is no fresh, finite value for {}", holes.join(", "))),
+        }
     }
 
     /// Parameters that only the vehicle has are no difference: a set may cover a part of it.

@@ -32,6 +32,9 @@ pub enum FrameError {
         /// The bytes that fit.
         max: usize,
     },
+    /// The text is not a frame in the notation of `cansend`.
+    #[error("{0}")]
+    Misspelt(&'static str),
 }
 
 /// An 11-bit or 29-bit identifier. Equal numbers of different widths are different identifiers.
@@ -170,6 +173,44 @@ impl fmt::Display for Frame {
     }
 }
 
+/// Reads the notation that it prints, with or without dots and spaces between the bytes. Data of a length that FD
+/// lacks is refused rather than padded, since this is what people type in order to send.
+impl std::str::FromStr for Frame {
+    type Err = FrameError;
+
+    fn from_str(text: &str) -> Result<Self, FrameError> {
+        let (id, rest) = text.trim().split_once('#').ok_or(FrameError::Misspelt("a # must follow the identifier"))?;
+        let hex = |digits: &str| u32::from_str_radix(digits, 16).ok().filter(|_| !digits.starts_with('+'));
+        let value = hex(id).filter(|_| matches!(id.len(), 3 | 8));
+        let id = Id::new(value.ok_or(FrameError::Misspelt("the identifier needs 3 or 8 hex digits"))?, id.len() == 8)?;
+        if let Some(len) = rest.strip_prefix(['R', 'r']) {
+            let len = if len.is_empty() { Some(0) } else { hex(len).filter(|len| *len <= 8) };
+            return Ok(Self::remote(
+                id,
+                len.ok_or(FrameError::Misspelt("a remote frame asks for 0 to 8 bytes"))? as u8,
+            ));
+        }
+        let (kind, digits) = match rest
+            .strip_prefix('#')
+            .map(|rest| rest.split_at_checked(1).and_then(|(flags, data)| Some((hex(flags)?, data))))
+        {
+            None => (FrameKind::Classic, rest),
+            Some(Some((flags, digits))) => (FrameKind::Fd { brs: flags & 1 != 0, esi: flags & 2 != 0 }, digits),
+            Some(None) => return Err(FrameError::Misspelt("one hex digit of flags must follow ##")),
+        };
+        let pairs =
+            digits.split(['.', ' ']).flat_map(|bytes| (0..bytes.len()).step_by(2).map(|at| bytes.get(at..at + 2)));
+        let data: Option<Vec<u8>> = pairs.map(|pair| hex(pair?).map(|byte| byte as u8)).collect();
+        let data = data.ok_or(FrameError::Misspelt("each byte needs two hex digits"))?;
+        let frame = Self::new(id, kind, &data)?;
+        if frame.data().len() == data.len() {
+            Ok(frame)
+        } else {
+            Err(FrameError::Misspelt("an FD frame has 0 to 8, 12, 16, 20, 24, 32, 48 or 64 bytes"))
+        }
+    }
+}
+
 impl fmt::Debug for Frame {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
@@ -192,6 +233,29 @@ mod tests {
         assert_eq!(Frame::classic(Id::standard(1), &[0; 9]), Err(FrameError::TooLong { len: 9, max: 8 }));
         assert_eq!(Frame::fd(Id::standard(1), &[0; 65], false), Err(FrameError::TooLong { len: 65, max: 64 }));
         assert_eq!(Id::new(0x800, false), Err(FrameError::IdTooLarge { value: 0x800, bits: 11 }));
+    }
+
+    #[test]
+    fn a_frame_reads_back_from_its_text() {
+        for text in ["123#C0DE", "000002A5#", "2A5#R", "2A5#R4", "061##30102030405060708090A0B0C"] {
+            assert_eq!(text.parse::<Frame>().unwrap().to_string(), text);
+        }
+        assert_eq!("123#c0.de 01".parse::<Frame>().unwrap().data(), [0xc0, 0xde, 1]);
+        for text in [
+            "",
+            "123",
+            "12#00",
+            "800#00",
+            "123#0",
+            "123#1 2",
+            "123##",
+            "123#ä",
+            "123#+1",
+            "123#R9",
+            "123##1010203040506070809",
+        ] {
+            assert!(text.parse::<Frame>().is_err(), "{text}");
+        }
     }
 
     #[test]

@@ -36,6 +36,7 @@ pub struct Reading {
 pub struct Vehicle {
     nodes: BTreeMap<NodeKey, Arc<Node>>,
     tables: Vec<Table>,
+    meanings_changed: Option<Timestamp>,
 }
 
 impl Vehicle {
@@ -52,6 +53,11 @@ impl Vehicle {
         self.nodes.get(&key).map(Arc::as_ref)
     }
 
+    /// When a node last gave up a field. Frames from before may have meant something else.
+    pub fn meanings_changed(&self) -> Timestamp {
+        self.meanings_changed.unwrap_or(Timestamp::MIN)
+    }
+
     /// Indexed by [`TableId`].
     pub fn tables(&self) -> &[Table] {
         &self.tables
@@ -63,6 +69,11 @@ impl Vehicle {
 
     pub fn apply(&mut self, time: Timestamp, key: NodeKey, update: &NodeUpdate) {
         let node = Arc::make_mut(self.nodes.entry(key).or_insert_with(|| Arc::new(Node::new(key))));
+        if let NodeUpdate::Described(new, _) = update
+            && node.description.fields.iter().any(|old| !new.fields.contains(old))
+        {
+            self.meanings_changed = Some(time);
+        }
         node.apply(time, update);
         if matches!(update, NodeUpdate::Described(..)) {
             let mut oldest_first: Vec<(usize, &Table)> = self.tables.iter().enumerate().collect();

@@ -1,5 +1,6 @@
 //! Every sample since the connection or the file began, in columns.
 
+mod csv;
 mod pager;
 mod series;
 mod statistics;
@@ -14,6 +15,7 @@ use std::time::Duration;
 
 use padcheck_model::{FieldKind, FieldRef, Rhythm, Row, TableId, Timestamp, Value, Vehicle};
 
+pub use self::csv::save_csv;
 pub use self::pager::Pager;
 pub use self::statistics::Statistics;
 use self::table::Table;

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use padcheck_model::{Change, FieldRef, Frame, WriteId};
+use padcheck_model::{Change, FieldRef, Frame, Timestamp, WriteId};
 
 use crate::workspace::Rules;
 
@@ -22,7 +22,11 @@ pub enum Command {
         bus: u8,
         frame: Frame,
     },
-    Marker(String),
+    /// Without a time, it is now.
+    Marker {
+        time: Option<Timestamp>,
+        note: String,
+    },
     Acknowledge(FieldRef),
     SetRules(Arc<Rules>),
     FindBitrate {

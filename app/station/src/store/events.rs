@@ -11,6 +11,7 @@ pub struct EventLog {
     /// Kept apart, so that a chatty node cannot push them out.
     landmarks: VecDeque<Event>,
     alarms: VecDeque<(u64, Event)>,
+    outages: VecDeque<Event>,
     total: u64,
 }
 
@@ -26,6 +27,9 @@ impl EventLog {
         for event in events {
             if matches!(event.kind, EventKind::Marker | EventKind::Write) {
                 push_bounded(&mut self.landmarks, event.clone());
+            }
+            if matches!(event.kind, EventKind::LinkDown | EventKind::Reboot) {
+                push_bounded(&mut self.outages, event.clone());
             }
             if event.severity == Severity::Alarm {
                 push_bounded(&mut self.alarms, (self.total, event.clone()));
@@ -61,6 +65,11 @@ impl EventLog {
 
     pub fn markers(&self) -> impl DoubleEndedIterator<Item = &Event> {
         self.landmarks().filter(|event| event.kind == EventKind::Marker)
+    }
+
+    /// Lost adapters and reboots: after each, parameters are unknown until they are read again.
+    pub fn outages(&self) -> impl Iterator<Item = &Event> {
+        self.outages.iter()
     }
 
     /// The alarms numbered `first` and up, with their numbers.

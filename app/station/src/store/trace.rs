@@ -32,7 +32,7 @@ impl TraceGroup {
 }
 
 /// The latest raw frames. Its size is bounded, so it costs the same however long it runs.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Trace {
     frames: VecDeque<TracedFrame>,
     total: u64,

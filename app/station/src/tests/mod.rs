@@ -1,1 +1,9 @@
+//! The station against simulated nodes, on virtual time.
 
+mod limits;
+mod misbehaviour;
+mod replay;
+pub(crate) mod rig;
+mod safety;
+mod serving;
+mod writes;

@@ -67,6 +67,13 @@ impl Default for BusChoice {
 impl Connection {
     pub const HEARTBEAT_MS: std::ops::RangeInclusive<u32> = 50..=5000;
 
+    pub fn demo(protocol: ProtocolKind) -> Self {
+        Self {
+            buses: vec![BusChoice { source: crate::Source::DEMO.into(), protocol, ..BusChoice::default() }],
+            ..Self::default()
+        }
+    }
+
     pub fn check(&self) -> Result<(), String> {
         if self.buses.len() > MOST_BUSES {
             return Err(format!("at most {MOST_BUSES} buses can be used at once, not {}", self.buses.len()));

@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::bands::{Band, Guard, Level, Limits};
 pub use self::connection::{BusChoice, Connection, MOST_BUSES};
-pub use self::panes::{DiagramPane, FieldsPane, Pin, Tile};
+pub use self::panes::{DiagramPane, FieldsPane, Pin, PlotPane, Tile};
 pub use self::rules::Rules;
 use crate::config_file::{ConfigFile, FileError, line_naming, read_text};
 use crate::derived::Formula;
@@ -58,6 +58,11 @@ pub struct Derived {
 }
 
 impl Derived {
+    /// The fields in its formula, each as `NODE.FIELD`.
+    pub fn inputs(&self) -> Vec<String> {
+        Formula::parse(self).map(|formula| formula.inputs().to_vec()).unwrap_or_default()
+    }
+
     pub fn field(&self) -> FieldRef {
         FieldRef::new(NodeKey::DERIVED_NAME, &self.name)
     }
@@ -149,6 +154,11 @@ impl Workspace {
                 *path = change(path);
             }
         });
+    }
+
+    /// Why it cannot be used, leaving its mapping files aside.
+    pub fn fault(&self) -> Option<String> {
+        self.check().err().map(|(_, cause)| cause)
     }
 
     /// The first fault, with the names that stand on its line.

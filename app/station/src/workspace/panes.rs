@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use padcheck_model::FieldRef;
 use serde::{Deserialize, Serialize};
 
+use super::Band;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Tile {
     /// Side by side, each with its share of the width.
@@ -12,12 +14,29 @@ pub enum Tile {
     /// One above the other, each with its share of the height.
     Column(Vec<(f32, Tile)>),
     Tabs(Vec<Tile>),
-    Plot(FieldsPane),
+    Plot(PlotPane),
     Readouts(FieldsPane),
     Diagram(DiagramPane),
     Parameters,
     Frames,
     Health,
+}
+
+/// Fields with the first one's unit use the left axis, and all others the right.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct PlotPane {
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub title: String,
+    pub fields: Vec<FieldRef>,
+    /// These use the axis that they otherwise would not.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub other_axis: Vec<FieldRef>,
+    /// An end that is left out follows the data.
+    #[serde(skip_serializing_if = "Band::is_open")]
+    pub left_range: Band,
+    #[serde(skip_serializing_if = "Band::is_open")]
+    pub right_range: Band,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -74,7 +93,7 @@ impl Tile {
 impl Default for Tile {
     fn default() -> Self {
         Self::Column(vec![
-            (3.0, Self::Plot(FieldsPane::default())),
+            (3.0, Self::Plot(PlotPane::default())),
             (2.0, Self::Tabs(vec![Self::Parameters, Self::Frames, Self::Health])),
         ])
     }

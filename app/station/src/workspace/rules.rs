@@ -2,12 +2,12 @@ use std::collections::BTreeMap;
 
 use padcheck_model::{Calibration, Calibrations, Change, FieldRef, Value, WriteState};
 
-use super::{Guard, Limits, Workspace, mapping};
+use super::{Guard, Limits, Tile, Workspace, mapping};
 use crate::config_file::{ConfigFile, FileError};
 use crate::derived::Formula;
 
 /// A workspace made ready for use, with its mapping files read and its formulas parsed.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Rules {
     /// It needs no other file for its calibrations.
     workspace: Workspace,
@@ -18,7 +18,7 @@ pub struct Rules {
 impl Rules {
     /// Where a mapping and the workspace calibrate the same field, the workspace wins.
     pub fn new(workspace: &Workspace) -> Result<Self, FileError> {
-        workspace.check().map_err(|(_, cause)| FileError::new(cause))?;
+        workspace.fault().map_or(Ok(()), |cause| Err(FileError::new(cause)))?;
         let mut merged = BTreeMap::new();
         workspace.mappings.iter().try_for_each(|path| mapping::load(path, &mut merged))?;
         merged.extend(workspace.calibrations.clone());
@@ -37,6 +37,21 @@ impl Rules {
     /// The rules that a recording carries. They never name another file for their calibrations.
     pub fn from_recording(text: &str) -> Result<Self, FileError> {
         Self::new(&Workspace { mappings: Vec::new(), ..Workspace::from_text(text)? })
+    }
+
+    /// The same rules in another layout, without reading the mapping files again.
+    pub fn with_layout(&self, layout: Tile) -> Self {
+        let mut rules = self.clone();
+        rules.workspace.layout = layout;
+        rules
+    }
+
+    /// Whether a file gives the same samples and alarms under both.
+    pub fn decodes_like(&self, other: &Self) -> bool {
+        let (ours, theirs) = (&self.workspace, &other.workspace);
+        let uses_units = !(ours.limits.is_empty() && ours.derived.is_empty());
+        (&ours.limits, &ours.derived, &ours.nodes) == (&theirs.limits, &theirs.derived, &theirs.nodes)
+            && (!uses_units || self.calibrations == other.calibrations)
     }
 
     pub fn workspace(&self) -> &Workspace {

@@ -84,8 +84,11 @@ impl Engine {
                 Ok(())
             }
             Command::SendFrame { bus, frame } => self.send_raw(now, bus, frame),
-            Command::Marker(note) => {
-                self.say(0, Event::new(now, Severity::Info, EventKind::Marker, text::printable(note.trim())));
+            Command::Marker { time, note } => {
+                self.say(
+                    0,
+                    Event::new(time.unwrap_or(now), Severity::Info, EventKind::Marker, text::printable(note.trim())),
+                );
                 Ok(())
             }
             Command::Acknowledge(field) => {

@@ -250,3 +250,6 @@ impl<'a> Message<'a> {
         Frame::fd(route.id(), &self.encode(), bit_rate_switch)
     }
 }
+
+#[cfg(test)]
+mod tests;

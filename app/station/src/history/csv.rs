@@ -1,0 +1,85 @@
+//! Saves what a plot shows, straight from the history, so that it needs no recording.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+use std::path::Path;
+use std::time::Duration;
+
+use padcheck_model::{DataType, FieldRef, NodeKey, Origin, Timestamp, Value};
+use padcheck_recording::export::{Dialect, Line, Plan, Series, Sink, WideCsv};
+use padcheck_recording::{AtomicFile, Error};
+
+use super::Track;
+use crate::store::{SharedStore, Store};
+use crate::workspace::Rules;
+
+/// Samples of each field read at one time, so that the store is never locked for long.
+const SAMPLES_AT_ONCE: usize = 4096;
+
+/// Writes every sample of `fields` in `range` as wide CSV, and tells the number of rows.
+pub fn save_csv(
+    store: &SharedStore,
+    rules: &Rules,
+    fields: &[FieldRef],
+    range: RangeInclusive<Timestamp>,
+    path: &Path,
+) -> Result<u64, Error> {
+    let (plan, tracks, end) = {
+        let store = store.read();
+        let tracks: Vec<Track> = fields.iter().map(|field| Track::of(field, &store.vehicle)).collect();
+        (plan(&store, rules, fields), tracks, store.now.min(*range.end()))
+    };
+    let mut file = AtomicFile::create(path)?;
+    let mut csv = Box::new(WideCsv::new(&mut file, &plan, Dialect::Plain));
+    let mut start = Some(*range.start());
+    while let Some(from) = start {
+        let (lines, until) = read_lines(&store.read(), &tracks, &plan, from..=end);
+        for ((time, _), cells) in lines {
+            csv.line(&Line { time, cells, marker: String::new() }).map_err(|cause| Error::write(path, cause))?;
+        }
+        start = (until < end).then(|| until + Duration::from_nanos(1));
+    }
+    let rows = csv.finish().map_err(|cause| Error::write(path, cause))?;
+    file.commit().map(|()| rows)
+}
+
+fn plan(store: &Store, rules: &Rules, fields: &[FieldRef]) -> Plan {
+    let series = fields.iter().map(|field| Series {
+        node: store.vehicle.find_node(&field.node).map_or(NodeKey::DERIVED, |node| node.key),
+        node_name: field.node.clone(),
+        node_label: field.node.clone(),
+        field: rules.calibrations.display_name(&field.node, &field.field).into(),
+        calibration: rules.calibrations.of(field).clone(),
+        data_type: DataType::F64,
+    });
+    let simulated = store.origin == Origin::Simulation;
+    Plan {
+        series: series.collect(),
+        tables: Vec::new(),
+        zero: store.start,
+        simulated,
+        has_markers: false,
+        has_huge_integers: false,
+    }
+}
+
+/// By time, and then by how many samples of a field came before at that same time.
+type Lines = BTreeMap<(Timestamp, usize), Vec<(usize, Value)>>;
+
+/// The first lines of `range`, and the time up to which they go.
+fn read_lines(store: &Store, tracks: &[Track], plan: &Plan, range: RangeInclusive<Timestamp>) -> (Lines, Timestamp) {
+    let reach = |track| store.history.samples(track, range.clone()).nth(SAMPLES_AT_ONCE).map(|sample| sample.time);
+    let until = tracks.iter().filter_map(reach).min().unwrap_or(*range.end());
+    let mut lines = Lines::new();
+    for (index, track) in tracks.iter().enumerate() {
+        let mut key = None;
+        for sample in store.history.samples(track, *range.start()..=until) {
+            let repeat = key.filter(|(time, _)| *time == sample.time).map_or(0, |(_, repeat)| repeat + 1);
+            lines
+                .entry(*key.insert((sample.time, repeat)))
+                .or_default()
+                .push((index, plan.series[index].calibration.shown(sample.value)));
+        }
+    }
+    (lines, until)
+}

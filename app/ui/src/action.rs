@@ -1,0 +1,130 @@
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use crossbeam_channel::Sender;
+use eframe::egui;
+use padcheck_model::{FieldRef, ProtocolKind, Timestamp};
+use padcheck_station::live::{Command, WriteRequest};
+use padcheck_station::settings::Settings;
+use padcheck_station::workspace::{Connection, Tile, Workspace};
+
+/// Everything that the operator can do. Views only collect these; the app applies them, in one place.
+#[derive(Clone, Debug)]
+pub enum Action {
+    /// The operator has been asked, and wants it all the same.
+    Confirmed(Box<Action>),
+    Connect {
+        connection: Connection,
+        take_over: bool,
+    },
+    RunDemo(ProtocolKind),
+    Open {
+        path: PathBuf,
+        protocol: Option<ProtocolKind>,
+    },
+    /// Disconnects, or closes the file.
+    Close,
+    Quit,
+
+    Station(Command),
+    /// Asks for the second confirmation first, where one is needed.
+    Write(WriteRequest),
+    Record,
+    Marker,
+
+    Choose(FilePurpose),
+    Chosen(FilePurpose, PathBuf),
+    Show(DialogKind),
+    Notify(Notice),
+    DismissNotice,
+    /// Up to and including the event with this number.
+    AcknowledgeEvent(u64),
+
+    NewWorkspace,
+    SaveWorkspace,
+    /// Leaves the demo's or the recording's workspace.
+    UseOwnWorkspace,
+    /// Takes everything but the layout from this one.
+    EditWorkspace(Box<Workspace>),
+    UndoLayout,
+    RedoLayout,
+    AddPane(Tile),
+    /// Adds the field to the pane last used, or takes it out again.
+    ToggleField(FieldRef),
+    Tare(FieldRef),
+    ChangeSettings(Box<Settings>),
+    SearchFields,
+    /// Shows this moment, and this field, in a plot.
+    ShowMoment(Timestamp, Option<FieldRef>),
+}
+
+/// What a file is wanted for.
+#[derive(Clone, Debug, PartialEq)]
+pub enum FilePurpose {
+    OpenRecording,
+    Record,
+    RecordingsFolder,
+    OpenWorkspace,
+    SaveWorkspace,
+    MappingFile,
+    MappingFolder,
+    SaveParameters,
+    CompareParameters,
+    /// For the pane with this ID.
+    DiagramImage(u64),
+    /// With this extension.
+    Export(&'static str),
+    SavePicture(egui::Rect),
+    SavePlotData(Vec<FieldRef>, RangeInclusive<Timestamp>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum DialogKind {
+    Connect,
+    Export,
+    Field(FieldRef),
+    Derived,
+    Marker,
+    /// For typing a path where the system has no file dialog.
+    Path(FilePurpose),
+    Settings,
+    Shortcuts,
+}
+
+/// Word of something that the window itself did, or could not do.
+#[derive(Clone, Debug)]
+pub struct Notice {
+    pub text: String,
+    pub is_error: bool,
+}
+
+impl Action {
+    pub fn error(text: impl ToString) -> Self {
+        Self::Notify(Notice { text: text.to_string(), is_error: true })
+    }
+
+    /// Tells of either outcome.
+    pub fn outcome(result: Result<String, impl ToString>) -> Self {
+        result.map_or_else(Self::error, |text| Self::Notify(Notice { text, is_error: false }))
+    }
+}
+
+impl From<Command> for Action {
+    fn from(command: Command) -> Self {
+        Self::Station(command)
+    }
+}
+
+/// Lets other threads act on the window, and wakes it.
+#[derive(Clone)]
+pub struct Mailbox {
+    pub(crate) sender: Sender<Action>,
+    pub(crate) ctx: egui::Context,
+}
+
+impl Mailbox {
+    pub fn post(&self, action: Action) {
+        _ = self.sender.send(action);
+        self.ctx.request_repaint();
+    }
+}

@@ -1,0 +1,227 @@
+//! The window's state, and the drawing of one picture.
+
+mod apply;
+mod files;
+mod sessions;
+mod workspaces;
+
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use crossbeam_channel::Receiver;
+use eframe::egui::{self, Ui, ViewportCommand};
+use padcheck_simulator::Faults;
+use padcheck_station::settings::Settings;
+use padcheck_station::store::{SharedStore, Store};
+
+use crate::action::{Action, DialogKind, FilePurpose, Mailbox, Notice};
+use crate::dialogs::Dialogs;
+use crate::document::Document;
+use crate::scene::Scene;
+use crate::session::Session;
+use crate::theme::{self, Palette};
+use crate::time_axis::TimeAxis;
+use crate::views::{self, EventList, NodeTree, TopBar};
+use crate::{Launch, Start, Surroundings, shortcuts};
+
+pub struct App {
+    ctx: egui::Context,
+    surroundings: Surroundings,
+    settings: Settings,
+    session: Session,
+    document: Document,
+    /// The operator's own workspace, while the demo's or a recording's is shown.
+    set_aside: Option<Document>,
+    /// The command line named the workspace, so the first session uses it whatever it brings itself.
+    keeps_workspace: bool,
+    /// The revision of the operator's workspace that the last state on disk has, and when that was written.
+    last_state: (u64, f64),
+    faults: Faults,
+    time: TimeAxis,
+    tree: NodeTree,
+    events: EventList,
+    dialogs: Dialogs,
+    notice: Option<(Notice, f64)>,
+    /// Alarms before this event number have been acknowledged.
+    acknowledged: u64,
+    /// It has to wait until the adapters are closed.
+    after_disconnect: Option<Action>,
+    /// A system file dialog that is open.
+    picker: Option<(FilePurpose, JoinHandle<()>)>,
+    mailbox: Mailbox,
+    inbox: Receiver<Action>,
+    is_quitting: bool,
+    title: String,
+}
+
+impl App {
+    pub fn new(ctx: &egui::Context, launch: Launch, surroundings: Surroundings) -> Self {
+        theme::install_fonts(ctx);
+        let (sender, inbox) = crossbeam_channel::unbounded();
+        let mut app = Self {
+            ctx: ctx.clone(),
+            surroundings,
+            settings: Settings::default(),
+            session: Session::default(),
+            document: Document::default(),
+            set_aside: None,
+            keeps_workspace: launch.workspace.is_some() || !launch.mappings.is_empty(),
+            last_state: (0, 0.0),
+            faults: launch.faults,
+            time: TimeAxis::default(),
+            tree: NodeTree::default(),
+            events: EventList::default(),
+            dialogs: Dialogs::default(),
+            notice: None,
+            acknowledged: 0,
+            after_disconnect: None,
+            picker: None,
+            mailbox: Mailbox { sender, ctx: ctx.clone() },
+            inbox,
+            is_quitting: false,
+            title: String::new(),
+        };
+        app.restore_last_state();
+        let has_its_workspace = app.open_named_workspace(launch.workspace, launch.mappings);
+        app.apply(match launch.start {
+            // Without the bounds and limits that were asked for, connecting is left to the operator.
+            Start::Connect { connection, take_over } if has_its_workspace => Action::Connect { connection, take_over },
+            Start::Open { path, protocol } => Action::Open { path, protocol },
+            _ => Action::Show(DialogKind::Connect),
+        });
+        app
+    }
+
+    pub fn mailbox(&self) -> Mailbox {
+        self.mailbox.clone()
+    }
+
+    /// What is known of the present connection or file.
+    pub fn store(&self) -> SharedStore {
+        self.session.store()
+    }
+
+    pub fn workspace(&self) -> &padcheck_station::workspace::Workspace {
+        self.document.workspace()
+    }
+
+    fn seconds(&self) -> f64 {
+        self.ctx.input(|input| input.time)
+    }
+
+    fn draw(&mut self, ui: &mut Ui, store: &Store, actions: &mut Vec<Action>) {
+        let is_live = store.live.as_ref().is_some_and(|live| !live.role.has_ended());
+        let end = self.session.station().filter(|_| is_live).map_or(store.now, |station| station.now(store));
+        // After a pause in painting, a replay goes on from where it was.
+        self.time.advance(store.start..=end, f64::from(ui.input(|input| input.unstable_dt).min(0.25)));
+        let now = self.time.position();
+        if let Session::Replay(file) = &mut self.session {
+            file.moment.move_to(store, now);
+        }
+        let vehicle = if let Session::Replay(file) = &self.session { file.moment.vehicle() } else { &store.vehicle };
+        let (rules, palette) = (Arc::clone(&self.document.rules), Palette::of(self.settings.theme));
+        let scene = &mut Scene { store, vehicle, now, rules: &rules, palette, time: &mut self.time, actions };
+        shortcuts::handle(ui.ctx(), scene);
+
+        let top = TopBar {
+            session: &self.session,
+            document: &self.document,
+            settings: &self.settings,
+            is_borrowed: self.set_aside.is_some(),
+        };
+        let strip = views::Strip {
+            notice: self.notice.as_ref().map(|(notice, _)| notice),
+            acknowledged: self.acknowledged,
+            picker: self.picker.as_ref().filter(|(_, thread)| !thread.is_finished()).map(|(purpose, _)| purpose),
+        };
+        let flat = egui::Frame::new().fill(palette.panel);
+        let padded = flat.inner_margin(egui::Margin::symmetric(8, 4));
+        let tinted =
+            padded.fill(scene.disguise().map_or(palette.panel, |(_, color)| palette.panel.lerp_to_gamma(color, 0.16)));
+        egui::Panel::top("top").frame(tinted).show(ui, |ui| top.show(ui, scene));
+        egui::Panel::top("strip").frame(flat).show(ui, |ui| strip.show(ui, scene));
+        let in_current_pane = self.document.panes.current_fields();
+        egui::Panel::left("tree").frame(padded).default_size(272.0).size_range(200.0..=560.0).show(ui, |ui| {
+            self.tree.show(ui, scene, &in_current_pane);
+        });
+        egui::Panel::bottom("events").frame(padded).resizable(true).default_size(128.0).size_range(56.0..=420.0).show(
+            ui,
+            |ui| {
+                self.events.show(ui, scene);
+            },
+        );
+        egui::Panel::top("time").frame(padded).show(ui, |ui| views::time_bar(ui, scene));
+        egui::CentralPanel::default().frame(flat).show(ui, |ui| self.document.panes.show(ui, scene));
+        self.dialogs.show(ui.ctx(), scene, &self.document, &self.settings);
+
+        let title =
+            [scene.disguise().map(|(word, _)| word.to_owned()), Some(self.document.title()), Some("Padcheck".into())];
+        let title = title.into_iter().flatten().collect::<Vec<_>>().join(" – ");
+        if title != self.title {
+            ui.send_viewport_cmd(ViewportCommand::Title(title.clone()));
+            self.title = title;
+        }
+        let is_loading = store.file.as_ref().is_some_and(|file| !file.loaded);
+        let is_playing = self.time.player.is_some_and(|player| player.playing);
+        if is_live || is_loading || is_playing {
+            // Scrolling looks smooth as long as a picture moves it by about a pixel.
+            let moves_fast = self.time.is_running() && self.time.span() < 10.0;
+            ui.request_repaint_after(Duration::from_millis(if moves_fast { 16 } else { 33 }));
+        } else if self.time.cursor_has_moved() {
+            ui.request_repaint();
+        }
+    }
+
+    fn open_dropped_files(&mut self) {
+        for file in self.ctx.input(|input| input.raw.dropped_files.clone()) {
+            let extension = file.path().extension().unwrap_or_default().to_ascii_lowercase();
+            let purpose = match extension.to_str() {
+                Some("ron") => FilePurpose::OpenWorkspace,
+                Some("toml") => FilePurpose::MappingFile,
+                _ => FilePurpose::OpenRecording,
+            };
+            self.apply(Action::Chosen(purpose, file.path().into()));
+        }
+    }
+}
+
+impl eframe::App for App {
+    /// Also runs while the window is hidden.
+    fn logic(&mut self, ctx: &egui::Context, _: &mut eframe::Frame) {
+        while let Ok(action) = self.inbox.try_recv() {
+            self.apply(action);
+        }
+        if ctx.input(|input| input.viewport().close_requested()) && !self.is_quitting {
+            self.apply(Action::Quit);
+            if !self.is_quitting {
+                for command in [ViewportCommand::CancelClose, ViewportCommand::Minimized(false), ViewportCommand::Focus]
+                {
+                    ctx.send_viewport_cmd(command);
+                }
+            }
+        }
+        self.follow_session();
+    }
+
+    fn ui(&mut self, ui: &mut Ui, _: &mut eframe::Frame) {
+        let (store, mut actions) = (self.session.store(), Vec::new());
+        self.draw(ui, &store.read(), &mut actions);
+        if !actions.is_empty() {
+            ui.request_repaint();
+        }
+        actions.into_iter().for_each(|action| self.apply(action));
+        self.open_dropped_files();
+        if !ui.input(|input| input.pointer.any_down()) && !ui.text_edit_focused() {
+            self.follow_workspace();
+        }
+        self.expire_notice();
+    }
+
+    /// Reached even where the system ends the program without unwinding, as Cmd-Q on macOS does.
+    fn on_exit(&mut self, _: Option<&eframe::glow::Context>) {
+        self.save_last_state();
+        self.dialogs = Dialogs::default();
+        self.session = Session::default();
+    }
+}

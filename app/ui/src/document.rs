@@ -1,0 +1,127 @@
+//! The workspace that is open: its panes, its file, and the undoing of layout changes.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use padcheck_model::{Knowledge, Vehicle};
+use padcheck_station::config_file::FileError;
+use padcheck_station::workspace::{Connection, Rules, Tile, Workspace};
+
+use crate::panes::Panes;
+
+const UNDO_STEPS: usize = 100;
+
+pub struct Document {
+    /// Its layout follows `panes`.
+    workspace: Workspace,
+    pub panes: Panes,
+    pub rules: Arc<Rules>,
+    pub path: Option<PathBuf>,
+    /// What to call it while it has no file.
+    pub name: &'static str,
+    pub unsaved: bool,
+    /// Counts the changes.
+    pub revision: u64,
+    undo: Vec<Tile>,
+    redo: Vec<Tile>,
+}
+
+impl Default for Document {
+    fn default() -> Self {
+        Self::with_rules(Workspace::default(), Arc::default(), "Untitled workspace")
+    }
+}
+
+impl Document {
+    pub fn new(workspace: Workspace, name: &'static str) -> Result<Self, FileError> {
+        let rules = Arc::new(Rules::new(&workspace)?);
+        Ok(Self::with_rules(workspace, rules, name))
+    }
+
+    pub fn with_rules(workspace: Workspace, rules: Arc<Rules>, name: &'static str) -> Self {
+        let panes = Panes::new(&workspace.layout);
+        let workspace = Workspace { layout: panes.layout(), ..workspace };
+        Self {
+            workspace,
+            panes,
+            rules,
+            path: None,
+            name,
+            unsaved: false,
+            revision: 0,
+            undo: Vec::new(),
+            redo: Vec::new(),
+        }
+    }
+
+    pub fn load(path: &Path) -> Result<Self, FileError> {
+        Ok(Self { path: std::path::absolute(path).ok(), ..Self::new(Workspace::load(path)?, "Untitled workspace")? })
+    }
+
+    pub fn save(&mut self, path: &Path) -> Result<(), FileError> {
+        self.workspace.save(path)?;
+        (self.path, self.unsaved) = (std::path::absolute(path).ok(), false);
+        Ok(())
+    }
+
+    pub fn workspace(&self) -> &Workspace {
+        &self.workspace
+    }
+
+    pub fn title(&self) -> String {
+        let file = self.path.as_deref().and_then(Path::file_name).map(|name| name.to_string_lossy());
+        format!("{}{}", file.unwrap_or(self.name.into()), if self.unsaved { " (changed)" } else { "" })
+    }
+
+    /// Takes everything but the layout from `edited`. If that cannot be used, nothing changes.
+    pub fn edit(&mut self, edited: Workspace) -> Result<(), FileError> {
+        let workspace = Workspace { layout: self.workspace.layout.clone(), ..edited };
+        self.rules = Arc::new(Rules::new(&workspace)?);
+        self.unsaved |= workspace != self.workspace;
+        (self.workspace, self.revision) = (workspace, self.revision + 1);
+        Ok(())
+    }
+
+    pub fn remember_connection(&mut self, connection: &Connection) {
+        self.workspace.connection = connection.clone();
+    }
+
+    /// Keeps the descriptions of the nodes that are fully known. Nodes that are absent keep their old ones.
+    pub fn remember_nodes(&mut self, vehicle: &Vehicle) {
+        let known = vehicle.nodes().filter(|node| node.knowledge == Knowledge::Complete);
+        let nodes = &mut self.workspace.nodes;
+        nodes.retain(|old| known.clone().all(|node| node.key.id != old.id));
+        nodes.extend(known.map(|node| (*node.description).clone()));
+        nodes.sort_by_key(|node| node.id);
+    }
+
+    /// Notes what the operator did to the panes. Call it between gestures, so that one drag is one step.
+    pub fn follow_panes(&mut self) {
+        let layout = self.panes.layout();
+        if layout != self.workspace.layout {
+            self.undo.drain(..self.undo.len().saturating_sub(UNDO_STEPS));
+            self.undo.push(self.workspace.layout.clone());
+            self.redo.clear();
+            self.set_layout(layout);
+        }
+    }
+
+    fn set_layout(&mut self, layout: Tile) {
+        self.rules = Arc::new(self.rules.with_layout(layout.clone()));
+        (self.workspace.layout, self.unsaved, self.revision) = (layout, true, self.revision + 1);
+    }
+
+    /// Whether a step back, and a step forward, can be taken.
+    pub fn can_step(&self) -> (bool, bool) {
+        (!self.undo.is_empty(), !self.redo.is_empty())
+    }
+
+    pub fn step(&mut self, back: bool) {
+        let (from, to) = if back { (&mut self.undo, &mut self.redo) } else { (&mut self.redo, &mut self.undo) };
+        if let Some(layout) = from.pop() {
+            to.push(self.workspace.layout.clone());
+            self.panes = Panes::new(&layout);
+            self.set_layout(self.panes.layout());
+        }
+    }
+}

@@ -1,0 +1,293 @@
+//! The panes in the middle of the window, which the operator arranges.
+
+mod diagram;
+mod drawing;
+mod editor;
+mod frames;
+mod health;
+mod layout;
+mod parameters;
+mod plot;
+mod readouts;
+
+use eframe::egui::{self, Color32, Stroke, Ui, Visuals, WidgetText};
+use egui_tiles::{SimplificationOptions, TabState, TileId, Tiles, Tree};
+use padcheck_model::FieldRef;
+use padcheck_station::workspace::{DiagramPane, FieldsPane, PlotPane, Tile};
+
+use self::diagram::Diagram;
+use self::frames::Frames;
+use self::parameters::Parameters;
+pub use self::parameters::outcome_word;
+use self::plot::Plot;
+use crate::scene::Scene;
+
+/// The panes that can be added, with their names.
+pub fn kinds() -> Vec<(&'static str, Tile)> {
+    vec![
+        ("Plot", Tile::Plot(PlotPane::default())),
+        ("Readouts", Tile::Readouts(FieldsPane::default())),
+        ("Diagram", Tile::Diagram(DiagramPane::default())),
+        ("Parameters", Tile::Parameters),
+        ("Frames", Tile::Frames),
+        ("Health", Tile::Health),
+    ]
+}
+
+enum Pane {
+    Plot(Plot),
+    Readouts(FieldsPane),
+    Diagram(Diagram),
+    Parameters(Parameters),
+    Frames(Frames),
+    Health,
+}
+
+impl Pane {
+    /// `None` for a tile that holds others.
+    fn new(tile: &Tile) -> Option<Self> {
+        Some(match tile {
+            Tile::Row(_) | Tile::Column(_) | Tile::Tabs(_) => return None,
+            Tile::Plot(spec) => Self::Plot(Plot::new(spec.clone())),
+            Tile::Readouts(spec) => Self::Readouts(spec.clone()),
+            Tile::Diagram(spec) => Self::Diagram(Diagram::new(spec.clone())),
+            Tile::Parameters => Self::Parameters(Parameters::default()),
+            Tile::Frames => Self::Frames(Frames::default()),
+            Tile::Health => Self::Health,
+        })
+    }
+
+    fn tile(&self) -> Tile {
+        match self {
+            Self::Plot(plot) => Tile::Plot(plot.spec.clone()),
+            Self::Readouts(spec) => Tile::Readouts(spec.clone()),
+            Self::Diagram(diagram) => Tile::Diagram(diagram.spec.clone()),
+            Self::Parameters(_) => Tile::Parameters,
+            Self::Frames(_) => Tile::Frames,
+            Self::Health => Tile::Health,
+        }
+    }
+
+    fn title(&self) -> &str {
+        match self {
+            Self::Plot(Plot { spec: PlotPane { title, .. }, .. }) | Self::Readouts(FieldsPane { title, .. })
+                if !title.is_empty() =>
+            {
+                title
+            }
+            Self::Plot(_) => "Plot",
+            Self::Readouts(_) => "Readouts",
+            Self::Diagram(_) => "Diagram",
+            Self::Parameters(_) => "Parameters",
+            Self::Frames(_) => "Frames",
+            Self::Health => "Health",
+        }
+    }
+
+    /// Its fields, if it is a pane that takes any.
+    fn fields(&self) -> Option<Vec<FieldRef>> {
+        match self {
+            Self::Plot(Plot { spec: PlotPane { fields, .. }, .. }) | Self::Readouts(FieldsPane { fields, .. }) => {
+                Some(fields.clone())
+            }
+            Self::Diagram(diagram) => {
+                diagram.spec.image.as_ref().map(|_| diagram.spec.pins.iter().map(|pin| pin.field.clone()).collect())
+            }
+            _ => None,
+        }
+    }
+
+    fn set_field(&mut self, field: FieldRef, present: bool) {
+        match self {
+            Self::Plot(Plot { spec: PlotPane { fields, .. }, .. }) | Self::Readouts(FieldsPane { fields, .. }) => {
+                set_field(fields, field, present)
+            }
+            Self::Diagram(diagram) => diagram.set_field(field, present),
+            _ => {}
+        }
+    }
+}
+
+fn set_field(fields: &mut Vec<FieldRef>, field: FieldRef, present: bool) {
+    if !present {
+        fields.retain(|other| *other != field);
+    } else if !fields.contains(&field) {
+        fields.push(field);
+    }
+}
+
+pub struct Panes {
+    tree: Tree<Pane>,
+    /// The pane that was clicked last, of those that take fields.
+    last_used: Option<TileId>,
+}
+
+impl Panes {
+    /// The pane that a click in the node tree adds to: the one used last if it is in sight, or else the first plot that is.
+    fn current(&self) -> Option<TileId> {
+        let in_sight = self.tree.active_tiles();
+        let first_plot =
+            || in_sight.iter().copied().find(|id| matches!(self.tree.tiles.get_pane(id), Some(Pane::Plot(_))));
+        self.last_used.filter(|id| in_sight.contains(id)).or_else(first_plot)
+    }
+
+    fn pane_mut(&mut self, id: TileId) -> Option<&mut Pane> {
+        if let Some(egui_tiles::Tile::Pane(pane)) = self.tree.tiles.get_mut(id) { Some(pane) } else { None }
+    }
+
+    pub fn current_fields(&self) -> Vec<FieldRef> {
+        self.current().and_then(|id| self.tree.tiles.get_pane(&id)?.fields()).unwrap_or_default()
+    }
+
+    pub fn toggle_field(&mut self, field: FieldRef) {
+        let present = !self.current_fields().contains(&field);
+        match self.current().and_then(|id| self.pane_mut(id)) {
+            Some(pane) => pane.set_field(field, present),
+            None => self.add(&Tile::Plot(PlotPane { fields: vec![field], ..PlotPane::default() })),
+        }
+    }
+
+    /// Brings a plot of this field into sight, making one if there is none.
+    pub fn reveal_plot(&mut self, field: Option<FieldRef>) {
+        let fits = |id: &TileId| matches!(self.tree.tiles.get_pane(id), Some(Pane::Plot(plot)) if field.as_ref().is_none_or(|field| plot.spec.fields.contains(field)));
+        match (self.tree.active_tiles().into_iter().chain(self.tree.inactive_tiles()).find(fits), field) {
+            (Some(plot), _) => _ = self.tree.make_active(|id, _| id == plot),
+            (None, Some(field)) => self.add(&Tile::Plot(PlotPane { fields: vec![field], ..PlotPane::default() })),
+            (None, None) => {}
+        }
+    }
+
+    pub fn set_image(&mut self, pane: u64, image: std::path::PathBuf) {
+        if let Some(Pane::Diagram(diagram)) = self.pane_mut(TileId::from_u64(pane)) {
+            *diagram = Diagram::new(DiagramPane { image: Some(image), ..diagram.spec.clone() });
+        }
+    }
+
+    /// Drops what the panes kept of the last connection or file, half-typed values above all.
+    pub fn forget_session(&mut self) {
+        for tile in self.tree.tiles.tiles_mut() {
+            if let egui_tiles::Tile::Pane(pane) = tile
+                && let Some(fresh) = Pane::new(&pane.tile())
+            {
+                *pane = fresh;
+            }
+        }
+    }
+
+    pub fn show(&mut self, ui: &mut Ui, scene: &mut Scene<'_>) {
+        if self.tree.tiles.tiles().all(|tile| !tile.is_pane()) {
+            return crate::widgets::hint(
+                ui,
+                "There is no pane. Click a field on the left to plot it, or press \"Add a pane\".",
+            );
+        }
+        let mut behavior = Behavior { current: self.current(), scene, last_used: &mut self.last_used };
+        self.tree.ui(&mut behavior, ui);
+    }
+}
+
+const TIDINESS: SimplificationOptions = SimplificationOptions {
+    prune_empty_tabs: true,
+    prune_empty_containers: true,
+    prune_single_child_tabs: true,
+    prune_single_child_containers: true,
+    all_panes_must_have_tabs: true,
+    join_nested_linear_containers: true,
+    flatten_tabs_in_tabs: true,
+};
+
+struct Behavior<'a, 'scene> {
+    scene: &'a mut Scene<'scene>,
+    current: Option<TileId>,
+    last_used: &'a mut Option<TileId>,
+}
+
+impl egui_tiles::Behavior<Pane> for Behavior<'_, '_> {
+    fn pane_ui(&mut self, ui: &mut Ui, id: TileId, pane: &mut Pane) -> egui_tiles::UiResponse {
+        let (scene, whole) = (&mut *self.scene, ui.max_rect());
+        ui.painter().rect_filled(whole, 0, scene.palette.canvas);
+        let mut inner = ui.new_child(egui::UiBuilder::new().max_rect(whole.shrink(6.0)));
+        inner.set_clip_rect(whole.intersect(ui.clip_rect()));
+        match pane {
+            Pane::Plot(plot) => plot.show(&mut inner, scene),
+            Pane::Readouts(spec) => readouts::show(&mut inner, scene, spec),
+            Pane::Diagram(diagram) => diagram.show(&mut inner, scene, id.0),
+            Pane::Parameters(parameters) => parameters.show(&mut inner, scene),
+            Pane::Frames(frames) => frames.show(&mut inner, scene),
+            Pane::Health => health::show(&mut inner, scene),
+        }
+        if ui.rect_contains_pointer(whole) && pane.fields().is_some() {
+            if ui.input(|input| input.pointer.any_click()) {
+                *self.last_used = Some(id);
+            }
+            if egui::DragAndDrop::has_payload_of_type::<FieldRef>(ui.ctx()) {
+                ui.painter().rect_stroke(whole, 0, Stroke::new(2.0, scene.palette.accent), egui::StrokeKind::Inside);
+                if ui.input(|input| input.pointer.any_released())
+                    && let Some(field) = egui::DragAndDrop::take_payload::<FieldRef>(ui.ctx())
+                {
+                    pane.set_field((*field).clone(), true);
+                    *self.last_used = Some(id);
+                }
+            }
+        }
+        egui_tiles::UiResponse::None
+    }
+
+    fn tab_title_for_pane(&mut self, pane: &Pane) -> WidgetText {
+        pane.title().into()
+    }
+
+    fn is_tab_closable(&self, _: &Tiles<Pane>, _: TileId) -> bool {
+        true
+    }
+
+    fn on_tab_button(&mut self, tiles: &mut Tiles<Pane>, id: TileId, response: egui::Response) -> egui::Response {
+        if response.clicked() && tiles.get_pane(&id).is_some_and(|pane| pane.fields().is_some()) {
+            *self.last_used = Some(id);
+        }
+        response.context_menu(|ui| layout::tab_menu(ui, tiles, id));
+        response
+    }
+
+    fn simplification_options(&self) -> SimplificationOptions {
+        TIDINESS
+    }
+
+    fn gap_width(&self, _: &egui::Style) -> f32 {
+        4.0
+    }
+
+    fn min_size(&self) -> f32 {
+        90.0
+    }
+
+    fn resize_stroke(&self, _: &egui::Style, state: egui_tiles::ResizeState) -> Stroke {
+        let palette = &self.scene.palette;
+        if state == egui_tiles::ResizeState::Idle {
+            Stroke::new(1.0, palette.line)
+        } else {
+            Stroke::new(3.0, palette.accent)
+        }
+    }
+
+    fn tab_bar_color(&self, _: &Visuals) -> Color32 {
+        self.scene.palette.panel
+    }
+
+    fn tab_bg_color(&self, _: &Visuals, _: &Tiles<Pane>, _: TileId, state: &TabState) -> Color32 {
+        if state.active { self.scene.palette.canvas } else { Color32::TRANSPARENT }
+    }
+
+    fn tab_outline_stroke(&self, _: &Visuals, _: &Tiles<Pane>, id: TileId, state: &TabState) -> Stroke {
+        let palette = &self.scene.palette;
+        if state.active {
+            Stroke::new(1.0, if self.current == Some(id) { palette.accent } else { palette.line })
+        } else {
+            Stroke::NONE
+        }
+    }
+
+    fn tab_text_color(&self, _: &Visuals, _: &Tiles<Pane>, _: TileId, state: &TabState) -> Color32 {
+        if state.active { self.scene.palette.text } else { self.scene.palette.weak }
+    }
+}

@@ -1,0 +1,101 @@
+//! A field's line for one picture.
+
+use eframe::egui::Color32;
+use padcheck_model::{Calibration, DataType, Event, FieldRef, Timestamp};
+use padcheck_station::history::{Point, Track};
+
+use super::Plot;
+use crate::scene::Scene;
+
+pub(super) struct Trace<'a> {
+    pub name: FieldRef,
+    pub track: Track,
+    pub calibration: &'a Calibration,
+    pub color: Color32,
+    pub hidden: bool,
+    /// 0 is the left axis, 1 the right.
+    pub side: usize,
+    pub is_boolean: bool,
+    /// Its values are whole numbers.
+    pub is_whole: bool,
+    /// The share of the way across, and the shown value. NaN breaks the line.
+    pub points: Vec<[f64; 2]>,
+}
+
+impl Trace<'_> {
+    pub fn has_states(&self) -> bool {
+        self.is_boolean || self.calibration.states.iter().any(|state| state.value.is_some())
+    }
+
+    /// Fields with the same scale share an axis.
+    fn has_scale_of(&self, other: &Self) -> bool {
+        let states = |trace: &Self| trace.has_states().then_some(&trace.calibration.states).cloned();
+        self.calibration.unit == other.calibration.unit && states(self) == states(other)
+    }
+}
+
+pub(super) fn gather<'a>(plot: &Plot, scene: &Scene<'a>, width: f32) -> Vec<Trace<'a>> {
+    let mut traces: Vec<Trace<'a>> =
+        plot.spec.fields.iter().enumerate().map(|(index, name)| trace(plot, scene, index, name, width)).collect();
+    for index in 0..traces.len() {
+        let is_left = traces[index].has_scale_of(&traces[0]) != plot.spec.other_axis.contains(&traces[index].name);
+        traces[index].side = usize::from(!is_left);
+    }
+    traces
+}
+
+fn trace<'a>(plot: &Plot, scene: &Scene<'a>, index: usize, name: &FieldRef, width: f32) -> Trace<'a> {
+    // The whole of a replay is plotted, so its fields are those of the whole file, not those at its position.
+    let (store, calibration) = (scene.store, scene.calibration(name));
+    let (track, found) = (Track::of(name, &store.vehicle), store.vehicle.find(name));
+    let data_type = found.and_then(|(_, field)| field.data_type);
+    let mut trace = Trace {
+        name: name.clone(),
+        calibration,
+        color: scene.palette.trace(index),
+        hidden: plot.hidden.contains(name),
+        side: 0,
+        is_boolean: data_type == Some(DataType::Bool),
+        is_whole: calibration.keeps_value() && data_type.is_some_and(|data_type| !data_type.is_float()),
+        points: Vec::new(),
+        track,
+    };
+    if trace.hidden {
+        return trace;
+    }
+    let (range, span) = (scene.time.range(), scene.time.span());
+    let start = *range.start();
+    let mut points = store.history.thinned(&trace.track, range, width.max(1.0) as usize);
+    if trace.track.holds_value {
+        let is_ours = |event: &&Event| event.node.is_none() || event.node == found.map(|(node, _)| node.key);
+        points = held(
+            &points,
+            &store.events.outages().filter(is_ours).map(|event| event.time).collect::<Vec<_>>(),
+            store.now,
+        );
+    }
+    let in_steps = trace.track.holds_value || trace.has_states();
+    for (time, raw) in points {
+        let point = [time.seconds_since(start) / span, calibration.apply(raw)];
+        if let Some(&[_, held]) = trace.points.last().filter(|last| in_steps && !raw.is_nan() && last[1] != point[1]) {
+            trace.points.push([point[0], held]);
+        }
+        trace.points.push(point);
+    }
+    trace
+}
+
+/// A parameter holds each value until the next, or until `end`; but not across a time in which it could change unseen.
+fn held(points: &[Point], outages: &[Timestamp], end: Timestamp) -> Vec<Point> {
+    let mut line = Vec::new();
+    for (index, &(time, value)) in points.iter().enumerate() {
+        line.push((time, value));
+        let next = points.get(index + 1).map(|(next, _)| *next);
+        match outages.iter().find(|outage| **outage > time && next.is_none_or(|next| **outage <= next)) {
+            Some(outage) => line.extend([(*outage, value), (*outage, f64::NAN)]),
+            None if next.is_none() => line.push((end, value)),
+            None => {}
+        }
+    }
+    line
+}

@@ -1,0 +1,67 @@
+//! What the window is looking at.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use padcheck_model::{Origin, ProtocolKind, Timestamp};
+use padcheck_simulator::Faults;
+use padcheck_station::live::{LiveState, Station};
+use padcheck_station::replay::{Moment, Replay};
+use padcheck_station::store::{SharedStore, Store};
+use padcheck_station::workspace::Rules;
+
+pub enum Session {
+    Empty(SharedStore),
+    /// It stays after its end, so that its plots can still be looked at.
+    Live {
+        station: Station,
+        faults: Faults,
+        end_was_seen: bool,
+    },
+    Replay(Box<OpenFile>),
+}
+
+pub struct OpenFile {
+    pub replay: Replay,
+    pub path: PathBuf,
+    pub protocol: Option<ProtocolKind>,
+    pub moment: Moment,
+    /// What the file is being decoded with. `None` is its own workspace.
+    pub rules: Option<Arc<Rules>>,
+    /// The file's own workspace, as last taken over by the window.
+    pub adopted: Option<Arc<Rules>>,
+}
+
+impl Default for Session {
+    fn default() -> Self {
+        Self::Empty(Arc::new(Store::new(Origin::Unknown, Timestamp(0)).into()))
+    }
+}
+
+impl Session {
+    pub fn store(&self) -> SharedStore {
+        match self {
+            Self::Empty(store) => store,
+            Self::Live { station, .. } => station.store(),
+            Self::Replay(file) => file.replay.store(),
+        }
+        .clone()
+    }
+
+    pub fn station(&self) -> Option<&Station> {
+        if let Self::Live { station, .. } = self { Some(station) } else { None }
+    }
+
+    /// The state of the connection, until that has ended.
+    pub fn live(&self) -> Option<LiveState> {
+        self.station()?.store().read().live.clone().filter(|live| !live.role.has_ended())
+    }
+
+    /// The file that an export would read.
+    pub fn file(&self) -> Option<PathBuf> {
+        match self {
+            Self::Replay(file) => Some(file.path.clone()),
+            _ => Some(self.store().read().live.as_ref()?.recording.as_ref()?.path.clone()),
+        }
+    }
+}

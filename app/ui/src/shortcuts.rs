@@ -1,0 +1,84 @@
+//! Every keyboard shortcut. The list that the window shows is made from this table.
+
+use eframe::egui::{self, Key, KeyboardShortcut, Modifiers};
+use padcheck_station::live::Command;
+
+use crate::action::{Action, DialogKind, FilePurpose};
+use crate::scene::Scene;
+
+pub struct Shortcut {
+    pub keys: KeyboardShortcut,
+    pub meaning: &'static str,
+    run: fn(&mut Scene<'_>),
+    /// Whether it also works while a text box or a button has the keyboard.
+    always: bool,
+}
+
+/// Ctrl, or Cmd on macOS.
+const COMMAND: Modifiers = Modifiers::COMMAND;
+const SHIFTED: Modifiers = COMMAND.plus(Modifiers::SHIFT);
+
+const fn chord(modifiers: Modifiers, key: Key, meaning: &'static str, run: fn(&mut Scene<'_>)) -> Shortcut {
+    Shortcut { keys: KeyboardShortcut::new(modifiers, key), meaning, run, always: !matches!(key, Key::Z) }
+}
+
+const fn plain(key: Key, meaning: &'static str, run: fn(&mut Scene<'_>)) -> Shortcut {
+    Shortcut { keys: KeyboardShortcut::new(Modifiers::NONE, key), meaning, run, always: false }
+}
+
+fn place(scene: &mut Scene<'_>, which: usize) {
+    let time = scene.time.cursor.unwrap_or(scene.time.position());
+    scene.time.place(which, time);
+}
+
+/// Those with Shift come first, as egui lets a shortcut without it match too. No key enables writes.
+pub const ALL: &[Shortcut] = &[
+    chord(SHIFTED, Key::H, "Stop the heartbeats", |scene| scene.act(Command::Heartbeats(false))),
+    chord(SHIFTED, Key::L, "Switch writes off", |scene| scene.act(Command::EnableWrites(false))),
+    chord(SHIFTED, Key::O, "Open a workspace", |scene| scene.act(Action::Choose(FilePurpose::OpenWorkspace))),
+    chord(SHIFTED, Key::S, "Save the workspace as", |scene| scene.act(Action::Choose(FilePurpose::SaveWorkspace))),
+    chord(SHIFTED, Key::Z, "Redo a layout change", |scene| scene.act(Action::RedoLayout)),
+    chord(COMMAND, Key::Z, "Undo a layout change", |scene| scene.act(Action::UndoLayout)),
+    chord(COMMAND, Key::S, "Save the workspace", |scene| scene.act(Action::SaveWorkspace)),
+    chord(COMMAND, Key::K, "Connect", |scene| scene.act(Action::Show(DialogKind::Connect))),
+    chord(COMMAND, Key::O, "Open a recording or log", |scene| scene.act(Action::Choose(FilePurpose::OpenRecording))),
+    chord(COMMAND, Key::E, "Export", |scene| scene.act(Action::Show(DialogKind::Export))),
+    chord(COMMAND, Key::F, "Search the fields", |scene| scene.act(Action::SearchFields)),
+    chord(COMMAND, Key::Q, "Quit", |scene| scene.act(Action::Quit)),
+    chord(Modifiers::NONE, Key::F1, "Show the shortcuts", |scene| scene.act(Action::Show(DialogKind::Shortcuts))),
+    Shortcut {
+        keys: KeyboardShortcut::new(Modifiers::SHIFT, Key::M),
+        meaning: "Set a marker with a note",
+        run: |scene| scene.act(Action::Show(DialogKind::Marker)),
+        always: false,
+    },
+    plain(Key::M, "Set a marker", |scene| scene.act(Action::Marker)),
+    plain(Key::Space, "Pause the plots or the replay, or go on", |scene| scene.time.toggle_running()),
+    plain(Key::ArrowLeft, "Earlier", |scene| scene.time.pan(-0.25)),
+    plain(Key::ArrowRight, "Later", |scene| scene.time.pan(0.25)),
+    plain(Key::ArrowUp, "Zoom in on the time", |scene| scene.time.set_span(scene.time.span() / 2.0)),
+    plain(Key::ArrowDown, "Zoom out", |scene| scene.time.set_span(scene.time.span() * 2.0)),
+    plain(Key::Home, "Show all of the time", |scene| scene.time.show_everything()),
+    plain(Key::A, "Put cursor A at the pointer", |scene| place(scene, 0)),
+    plain(Key::B, "Put cursor B at the pointer", |scene| place(scene, 1)),
+];
+
+pub fn handle(ctx: &egui::Context, scene: &mut Scene<'_>) {
+    let is_free = ctx.memory(|memory| memory.focused().is_none());
+    for shortcut in ALL.iter().filter(|shortcut| shortcut.always || is_free) {
+        if ctx.input_mut(|input| input.consume_shortcut(&shortcut.keys)) {
+            // The key's letter must not land in the text box that it opens.
+            ctx.input_mut(|input| input.events.retain(|event| !matches!(event, egui::Event::Text(_))));
+            (shortcut.run)(scene);
+        }
+    }
+}
+
+/// The keys for a meaning of the table above, as a menu shows them.
+pub fn keys_for(ctx: &egui::Context, meaning: &str) -> String {
+    ALL.iter().find(|shortcut| shortcut.meaning == meaning).map(|shortcut| text(ctx, shortcut)).unwrap_or_default()
+}
+
+pub fn text(ctx: &egui::Context, shortcut: &Shortcut) -> String {
+    shortcut.keys.format(&egui::ModifierNames::NAMES, ctx.os().is_mac())
+}

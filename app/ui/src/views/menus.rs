@@ -1,0 +1,151 @@
+use std::path::PathBuf;
+
+use eframe::egui::containers::menu::{MenuButton, MenuConfig};
+use eframe::egui::{self, Button, PopupCloseBehavior, Ui};
+use padcheck_model::Origin;
+use padcheck_simulator::{Fault, Faults};
+use padcheck_station::live::{Command, Role};
+use padcheck_station::settings::{Settings, Theme};
+
+use super::TopBar;
+use crate::action::{Action, DialogKind, FilePurpose};
+use crate::scene::Scene;
+use crate::session::Session;
+use crate::shortcuts::keys_for;
+
+/// A label that is also the meaning of a shortcut shows its keys.
+fn item(ui: &mut Ui, scene: &mut Scene<'_>, enabled: bool, label: &str, action: impl Into<Action>) {
+    let keys = keys_for(ui.ctx(), label.trim_end_matches('…'));
+    if ui.add_enabled(enabled, Button::new(label).shortcut_text(keys)).clicked() {
+        scene.act(action);
+    }
+}
+
+fn recent(ui: &mut Ui, scene: &mut Scene<'_>, label: &str, paths: &[PathBuf], purpose: &FilePurpose) {
+    ui.add_enabled_ui(!paths.is_empty(), |ui| {
+        ui.menu_button(label, |ui| {
+            for path in paths {
+                let name = path.file_name().unwrap_or_default().to_string_lossy();
+                if ui.button(name).on_hover_text(path.display().to_string()).clicked() {
+                    scene.act(Action::Chosen(purpose.clone(), path.clone()));
+                }
+            }
+        });
+    });
+}
+
+fn menu(ui: &mut Ui, label: &str, closing: PopupCloseBehavior, contents: impl FnOnce(&mut Ui)) {
+    let button = Button::new(label).frame_when_inactive(false);
+    MenuButton::from_button(button).config(MenuConfig::new().close_behavior(closing)).ui(ui, |ui| {
+        ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Extend);
+        contents(ui);
+    });
+}
+
+impl TopBar<'_> {
+    pub(super) fn menus(&self, ui: &mut Ui, scene: &mut Scene<'_>) {
+        ui.scope(|ui| {
+            ui.spacing_mut().item_spacing.x = 0.0;
+            let on_click = PopupCloseBehavior::CloseOnClick;
+            menu(ui, "File", on_click, |ui| self.file_menu(ui, scene));
+            menu(ui, "Workspace", on_click, |ui| self.workspace_menu(ui, scene));
+            menu(ui, "Bus", on_click, |ui| bus_menu(ui, scene));
+            menu(ui, "View", on_click, |ui| self.view_menu(ui, scene));
+            if let Session::Live { faults, .. } = self.session
+                && scene.store.origin == Origin::Simulation
+                && scene.live().is_some()
+            {
+                menu(ui, "Faults", PopupCloseBehavior::CloseOnClickOutside, |ui| fault_menu(ui, faults));
+            }
+        });
+    }
+
+    fn file_menu(&self, ui: &mut Ui, scene: &mut Scene<'_>) {
+        item(ui, scene, true, "Open a recording or log…", Action::Choose(FilePurpose::OpenRecording));
+        recent(ui, scene, "Recent recordings", &self.settings.recent_recordings, &FilePurpose::OpenRecording);
+        ui.separator();
+        item(ui, scene, scene.live().is_some(), "Record to…", Action::Choose(FilePurpose::Record));
+        item(ui, scene, true, "Export…", Action::Show(DialogKind::Export));
+        ui.separator();
+        item(ui, scene, true, "Settings…", Action::Show(DialogKind::Settings));
+        item(ui, scene, true, "Quit", Action::Quit);
+    }
+
+    fn workspace_menu(&self, ui: &mut Ui, scene: &mut Scene<'_>) {
+        ui.weak(self.document.title());
+        if self.is_borrowed {
+            item(ui, scene, true, "Use my own workspace instead", Action::UseOwnWorkspace);
+        }
+        ui.separator();
+        item(ui, scene, true, "New workspace", Action::NewWorkspace);
+        item(ui, scene, true, "Open a workspace…", Action::Choose(FilePurpose::OpenWorkspace));
+        recent(ui, scene, "Recent workspaces", &self.settings.recent_workspaces, &FilePurpose::OpenWorkspace);
+        item(ui, scene, true, "Save the workspace", Action::SaveWorkspace);
+        item(ui, scene, true, "Save the workspace as…", Action::Choose(FilePurpose::SaveWorkspace));
+        ui.separator();
+        let (can_undo, can_redo) = self.document.can_step();
+        item(ui, scene, can_undo, "Undo a layout change", Action::UndoLayout);
+        item(ui, scene, can_redo, "Redo a layout change", Action::RedoLayout);
+        ui.separator();
+        item(ui, scene, true, "Derived fields…", Action::Show(DialogKind::Derived));
+        item(ui, scene, true, "Add a FerroFlow mapping…", Action::Choose(FilePurpose::MappingFile));
+        item(ui, scene, true, "Add a folder of mappings…", Action::Choose(FilePurpose::MappingFolder));
+        for path in &self.document.workspace().mappings {
+            if ui
+                .button(format!("Remove the mapping {}", path.file_name().unwrap_or_default().to_string_lossy()))
+                .clicked()
+            {
+                let mut workspace = self.document.workspace().clone();
+                workspace.mappings.retain(|other| other != path);
+                scene.act(Action::EditWorkspace(Box::new(workspace)));
+            }
+        }
+    }
+
+    fn view_menu(&self, ui: &mut Ui, scene: &mut Scene<'_>) {
+        for (theme, label) in
+            [(Theme::Dark, "Dark"), (Theme::Light, "Light"), (Theme::HighContrast, "High contrast, for the sun")]
+        {
+            if ui.radio(self.settings.theme == theme, label).clicked() {
+                scene.act(Action::ChangeSettings(Box::new(Settings { theme, ..self.settings.clone() })));
+            }
+        }
+        ui.separator();
+        egui::gui_zoom::zoom_menu_buttons(ui);
+        ui.separator();
+        item(ui, scene, true, "Show the shortcuts", Action::Show(DialogKind::Shortcuts));
+    }
+}
+
+fn bus_menu(ui: &mut Ui, scene: &mut Scene<'_>) {
+    let live = scene.live().cloned().unwrap_or_default();
+    let (is_server, is_monitor) = (live.role == Role::Server, matches!(live.role, Role::Monitor(_)));
+    item(ui, scene, true, "Connect…", Action::Show(DialogKind::Connect));
+    ui.separator();
+    item(ui, scene, is_server || is_monitor, "Ask the nodes to describe themselves", Command::Describe);
+    item(ui, scene, is_monitor, "Become the server", Command::TakeOver);
+    item(ui, scene, live.heartbeats, "Stop the heartbeats", Command::Heartbeats(false));
+    item(ui, scene, is_server && !live.heartbeats, "Resume the heartbeats", Command::Heartbeats(true));
+    let mut relay = live.relay;
+    if ui
+        .add_enabled(
+            is_server && scene.store.buses.len() > 1,
+            egui::Checkbox::new(&mut relay, "Relay between the buses"),
+        )
+        .clicked()
+    {
+        scene.act(Command::Relay(relay));
+    }
+    ui.separator();
+    item(ui, scene, scene.live().is_some(), "Set a marker", Action::Marker);
+    item(ui, scene, scene.live().is_some(), "Set a marker with a note…", Action::Show(DialogKind::Marker));
+}
+
+fn fault_menu(ui: &mut Ui, faults: &Faults) {
+    for fault in Fault::ALL {
+        let mut on = faults.is_on(*fault);
+        if ui.checkbox(&mut on, fault.description()).changed() {
+            faults.set(*fault, on);
+        }
+    }
+}

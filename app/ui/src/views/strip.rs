@@ -1,0 +1,306 @@
+//! The line that says what matters most now. It is always there, so that nothing moves when trouble comes.
+
+use eframe::egui::{self, RichText, Ui};
+use padcheck_drivers::Mode;
+use padcheck_model::text::count;
+use padcheck_model::{Knowledge, Liveness, Severity};
+use padcheck_station::Diagnosis;
+use padcheck_station::live::{Command, LiveState, MonitorReason, RecordingState, Role};
+use padcheck_station::replay::FileState;
+use padcheck_station::store::LinkState;
+use padcheck_station::workspace::Level;
+
+use crate::action::{Action, DialogKind, FilePurpose, Notice};
+use crate::scene::Scene;
+use crate::widgets::bar;
+
+pub struct Strip<'a> {
+    pub notice: Option<&'a Notice>,
+    /// The number of the first event that is not acknowledged.
+    pub acknowledged: u64,
+    pub picker: Option<&'a FilePurpose>,
+}
+
+struct Message {
+    severity: Severity,
+    text: String,
+    offers: Vec<(&'static str, Action)>,
+}
+
+#[derive(Default)]
+struct Messages(Vec<Message>);
+
+impl Messages {
+    fn say(&mut self, severity: Severity, text: impl Into<String>) -> &mut Self {
+        self.0.push(Message { severity, text: text.into(), offers: Vec::new() });
+        self
+    }
+
+    /// Adds a button to the last message.
+    fn offer(&mut self, label: &'static str, action: impl Into<Action>) -> &mut Self {
+        if let Some(message) = self.0.last_mut() {
+            message.offers.push((label, action.into()));
+        }
+        self
+    }
+}
+
+impl Strip<'_> {
+    pub fn show(&self, ui: &mut Ui, scene: &mut Scene<'_>) {
+        let Messages(mut messages) = self.messages(scene);
+        messages.sort_by_key(|message| std::cmp::Reverse(message.severity));
+        // The answer to what the operator just did gives way to nothing but an alarm.
+        if let Some(notice) = self.notice {
+            let severity = if notice.is_error { Severity::Error } else { Severity::Info };
+            let place = messages.partition_point(|message| message.severity == Severity::Alarm);
+            messages.insert(
+                place,
+                Message { severity, text: notice.text.clone(), offers: vec![("Dismiss", Action::DismissNotice)] },
+            );
+        }
+        if messages.is_empty() {
+            messages.push(Message { severity: Severity::Info, text: calm_text(scene), offers: Vec::new() });
+        }
+        let (first, others, palette) = (&messages[0], &messages[1..], scene.palette);
+        let (shape, color) = palette.severity(first.severity);
+        let (fill, ink) = match first.severity {
+            Severity::Info => (palette.panel, palette.text),
+            Severity::Alarm => (color, palette.on_color),
+            _ => (palette.tint(color), palette.text),
+        };
+        let buttons = |ui: &mut Ui, scene: &mut Scene<'_>| {
+            if !others.is_empty() {
+                ui.menu_button(format!("{} more", others.len()), |ui| list(ui, scene, others));
+            }
+            offers(ui, scene, first);
+        };
+        let text = |ui: &mut Ui, _: &mut Scene<'_>| {
+            ui.colored_label(if first.severity == Severity::Alarm { ink } else { color }, shape);
+            ui.add(egui::Label::new(RichText::new(first.text.replace('\n', " ")).color(ink)).truncate());
+        };
+        egui::Frame::new()
+            .fill(fill)
+            .inner_margin(egui::Margin::symmetric(10, 2))
+            .show(ui, |ui| bar(ui, scene, buttons, text));
+    }
+
+    fn messages(&self, scene: &Scene<'_>) -> Messages {
+        let mut messages = Messages::default();
+        if let Some(purpose) = self.picker {
+            let type_it = Action::Show(DialogKind::Path(purpose.clone()));
+            messages.say(Severity::Info, "A file dialog is open.").offer("Type the path instead", type_it);
+        }
+        if let Some(file) = &scene.store.file {
+            about_file(file, &mut messages);
+        } else if let Some((number, event)) = scene.store.events.alarms_since(self.acknowledged).next() {
+            let waiting = scene.store.events.alarms_since(self.acknowledged).len();
+            let place = if waiting > 1 { format!(" (1 of {waiting})") } else { String::new() };
+            let text = format!("ALARM{place} at {}: {}", scene.time.label(event.time, 1.0), event.text);
+            messages.say(Severity::Alarm, text).offer("Acknowledge", Action::AcknowledgeEvent(*number));
+        }
+        match (scene.live(), scene.store.live.as_ref().map(|live| &live.role)) {
+            (Some(live), _) => {
+                about_connection(scene, live, &mut messages);
+                about_buses(scene, live, &mut messages);
+                about_limits(scene, &mut messages);
+            }
+            (None, Some(Role::Failed(cause))) => _ = messages.say(Severity::Error, format!("Not connected: {cause}")),
+            (None, _) => {}
+        }
+        if scene.live().is_some() || scene.store.file.is_some() {
+            about_nodes(scene, &mut messages);
+        }
+        messages
+    }
+}
+
+fn offers(ui: &mut Ui, scene: &mut Scene<'_>, message: &Message) {
+    for (label, action) in message.offers.iter().rev() {
+        if ui.button(*label).clicked() {
+            scene.act(action.clone());
+        }
+    }
+}
+
+fn list(ui: &mut Ui, scene: &mut Scene<'_>, messages: &[Message]) {
+    ui.set_width(560.0);
+    egui::ScrollArea::vertical().max_height(480.0).show(ui, |ui| {
+        for message in messages {
+            let (shape, color) = scene.palette.severity(message.severity);
+            ui.horizontal_wrapped(|ui| {
+                ui.colored_label(color, shape);
+                ui.label(&message.text);
+                offers(ui, scene, message);
+            });
+            ui.separator();
+        }
+    });
+}
+
+fn calm_text(scene: &Scene<'_>) -> String {
+    let nodes = scene.vehicle.nodes().count();
+    let all_answer = scene.vehicle.nodes().all(|node| node.liveness == Liveness::Answering);
+    match (scene.live(), &scene.store.file) {
+        (Some(_), _) if nodes == 0 => "Waiting for the first node.".into(),
+        (Some(_), _) => format!(
+            "{} {}.",
+            count(nodes, "node"),
+            if all_answer { "on the bus, answering heartbeats" } else { "heard" }
+        ),
+        (None, Some(file)) => {
+            let date = padcheck_model::text::is_dated(scene.store.start)
+                .then(|| padcheck_model::text::local(scene.store.start, " from %Y-%m-%d %H:%M"));
+            let format = file.format.map(|format| format.to_string()).unwrap_or_default();
+            format!("A {format}{}. Nothing here is live, and nothing is sent.", date.unwrap_or_default())
+        }
+        (None, None) if scene.store.live.is_some() => "Disconnected. The plots and the values are from before.".into(),
+        (None, None) => "Not connected. Nothing is sent until you connect.".into(),
+    }
+}
+
+fn about_file(file: &FileState, messages: &mut Messages) {
+    if let Some(error) = &file.error {
+        messages.say(Severity::Error, error).offer("Open another…", Action::Choose(FilePurpose::OpenRecording));
+    }
+    if !file.loaded {
+        messages.say(Severity::Warning, format!("Reading the file: {:.0} %", file.progress * 100.0));
+    }
+    file.notes.iter().for_each(|note| _ = messages.say(Severity::Warning, note));
+}
+
+fn about_connection(scene: &Scene<'_>, live: &LiveState, messages: &mut Messages) {
+    match live.role {
+        Role::Connecting => _ = messages.say(Severity::Info, "Opening the adapter. Nothing is sent yet."),
+        Role::Listening => _ = messages.say(Severity::Info, "Listening for another server. Nothing is sent yet."),
+        Role::Monitor(MonitorReason::OtherServer) if !live.other_server => {
+            messages
+                .say(
+                    Severity::Error,
+                    "The other server has gone quiet, and Padcheck is only a monitor: nobody sends heartbeats.",
+                )
+                .offer("Become the server", Command::TakeOver);
+        }
+        Role::Monitor(reason @ MonitorReason::OtherServer) => {
+            _ = messages.say(Severity::Warning, format!("{}.", reason.text())).offer("Take over…", Command::TakeOver)
+        }
+        Role::Monitor(reason @ MonitorReason::OnlyErrors) => {
+            _ = messages
+                .say(Severity::Warning, format!("{}.", reason.text()))
+                .offer("Serve all the same", Command::TakeOver)
+        }
+        Role::Server if !live.heartbeats => {
+            let rest = if live.other_server {
+                "but another server may still be sending its own"
+            } else {
+                "so the nodes go to their safe state"
+            };
+            messages
+                .say(Severity::Error, format!("The heartbeats are stopped, {rest}."))
+                .offer("Resume the heartbeats", Command::Heartbeats(true));
+        }
+        Role::Server if live.other_server && live.write_obstacle.is_some() => {
+            messages
+                .say(Severity::Error, "Another server is on the bus. Writes are off; our heartbeats go on.")
+                .offer("Allow writes again…", Command::TakeOver);
+        }
+        Role::Server if live.other_server => {
+            _ = messages.say(Severity::Warning, "Another server is on the bus as well.")
+        }
+        _ => {}
+    }
+    let elsewhere = Action::Choose(FilePurpose::Record);
+    match live.recording.as_ref().map(|recording| (&recording.state, recording.stalled)) {
+        Some((RecordingState::Failed(cause), _)) => {
+            _ = messages
+                .say(Severity::Error, format!("Nothing is being recorded: {cause}"))
+                .offer("Record elsewhere…", elsewhere)
+        }
+        Some((_, Some(_))) => {
+            _ = messages
+                .say(Severity::Error, "The disk is not taking the recording.")
+                .offer("Record elsewhere…", elsewhere)
+        }
+        _ => {}
+    }
+    let undescribed = scene
+        .vehicle
+        .nodes()
+        .filter(|node| matches!(node.knowledge, Knowledge::Missing | Knowledge::Partial(_)))
+        .count();
+    if undescribed > 0 && matches!(live.role, Role::Monitor(_)) {
+        let text = format!(
+            "The descriptions of {} are missing, as Padcheck joined late. Asking for them sends one frame.",
+            count(undescribed, "node")
+        );
+        messages.say(Severity::Warning, text).offer("Ask for the descriptions", Command::Describe);
+    }
+}
+
+fn about_buses(scene: &Scene<'_>, live: &LiveState, messages: &mut Messages) {
+    for (bus, index) in scene.store.buses.iter().zip(0..) {
+        let prefix = if scene.store.buses.len() > 1 { format!("Bus {}: ", index + 1) } else { String::new() };
+        match (&bus.link, bus.health.diagnosis) {
+            (Some(LinkState::Down(cause)), _) => {
+                _ = messages.say(Severity::Error, format!("{prefix}Waiting for the adapter to come back: {cause}"))
+            }
+            (Some(LinkState::Searching(_)), _) => {
+                _ = messages.say(Severity::Warning, format!("{prefix}Listening at one bit rate after another…"))
+            }
+            (Some(LinkState::Up(info)), Some(diagnosis)) => {
+                let is_grave =
+                    matches!(diagnosis, Diagnosis::BusOff | Diagnosis::NobodyAcknowledges | Diagnosis::OnlyErrors);
+                messages.say(
+                    if is_grave { Severity::Error } else { Severity::Warning },
+                    format!("{prefix}{}.", diagnosis.text()),
+                );
+                if info.settings.mode == Mode::ListenOnly
+                    && matches!(live.role, Role::Monitor(_))
+                    && diagnosis != Diagnosis::LoneNode
+                {
+                    messages.offer("Find the bit rate", Command::FindBitrate { bus: index });
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+fn about_limits(scene: &Scene<'_>, messages: &mut Messages) {
+    for alarm in scene.store.alarms.iter().filter(|alarm| !alarm.acknowledged) {
+        let (calibration, title) = (scene.calibration(&alarm.field), scene.rules.title(&alarm.field));
+        let (worst, tense) = (
+            calibration.with_unit(calibration.number_text(alarm.worst)),
+            if alarm.active.is_some() { "is" } else { "was" },
+        );
+        let severity = if alarm.level == Level::Critical { Severity::Alarm } else { Severity::Warning };
+        messages
+            .say(
+                severity,
+                format!("{title} {tense} outside its {} band; the worst value is {worst}.", alarm.level.name()),
+            )
+            .offer("Show", Action::ShowMoment(alarm.worst_time, Some(alarm.field.clone())))
+            .offer("Acknowledge", Command::Acknowledge(alarm.field.clone()));
+    }
+}
+
+fn about_nodes(scene: &Scene<'_>, messages: &mut Messages) {
+    for node in scene.vehicle.nodes() {
+        let name = &node.name;
+        match (&node.knowledge, node.liveness) {
+            (Knowledge::Conflict, _) => messages.say(
+                Severity::Error,
+                format!("Two nodes use ID {}. Its values are hidden until one is removed.", node.key.id),
+            ),
+            (_, Liveness::Silent) => messages.say(Severity::Error, format!("{name} is silent.")),
+            (_, Liveness::Unresponsive) => messages.say(Severity::Error, format!("{name} does not answer heartbeats.")),
+            (Knowledge::Assumed, _) => messages.say(
+                Severity::Warning,
+                format!("{name} is decoded with an assumed description, as the log starts after its registration."),
+            ),
+            _ => continue,
+        };
+    }
+    if scene.vehicle.protocol_hashes_differ() {
+        messages.say(Severity::Warning, "The nodes were built with different versions of the protocol.");
+    }
+}
