@@ -52,4 +52,5 @@ fn a_killed_recording_keeps_its_data_and_can_be_repaired() {
     assert!(warnings(&succeed(padcheck("export", &file).arg("-o").arg(&repaired))).contains("cut short"));
     let whole = info(&repaired);
     assert_eq!((&whole["intact"], &whole["frames"]), (&true.into(), &killed["frames"]));
+    assert!(whole["notes"].to_string().contains("exported from, the recording was cut short"), "{whole}");
 }

@@ -12,6 +12,7 @@ use padcheck_recording::{Error, Format};
 use crate::{Batch, Playback, PlaybackOptions};
 
 const MOST_MARKERS: usize = 1000;
+const MOST_CAVEATS: usize = 32;
 
 #[derive(Clone, Debug, Default)]
 pub struct BusSummary {
@@ -67,7 +68,7 @@ impl Summary {
             }
         }
         let (reader, vehicle) = (playback.reader(), playback.vehicle().clone());
-        let Tally { span, zero, mut buses, rows, events, marker_count, markers } = tally;
+        let Tally { span, zero, mut buses, rows, events, marker_count, markers, caveats } = tally;
         buses.resize(buses.len().max(reader.setup().buses.len()), BusSummary::default());
         for (index, bus) in buses.iter_mut().enumerate() {
             bus.setup = reader.setup().buses.get(index).cloned().unwrap_or_default();
@@ -77,7 +78,7 @@ impl Summary {
         for (table, rows) in vehicle.tables().iter().zip(rows) {
             *samples.entry(table.layout.node).or_default() += rows * table.layout.columns.len() as u64;
         }
-        let (format, origin, notes) = (reader.format(), reader.setup().origin, reader.notes());
+        let (format, origin, notes) = (reader.format(), reader.setup().origin, [reader.notes(), caveats].concat());
         let (intact, skipped_lines) = (reader.is_intact(), reader.skipped_lines());
         Ok(Some(Self {
             format,
@@ -111,6 +112,8 @@ struct Tally {
     events: BTreeMap<Severity, u64>,
     marker_count: u64,
     markers: Vec<Event>,
+    /// What the file's own events say of it, such as that it was repaired.
+    caveats: Vec<String>,
 }
 
 /// The element at `index`, after growing the list as far as that.
@@ -140,6 +143,9 @@ impl Tally {
         batch.rows.iter().for_each(|row| *grown(&mut self.rows, row.table.0) += 1);
         for event in batch.events.drain(..) {
             *self.events.entry(event.severity).or_default() += 1;
+            if event.kind == EventKind::File && event.severity > Severity::Info && self.caveats.len() < MOST_CAVEATS {
+                self.caveats.push(padcheck_model::text::printable(&event.text));
+            }
             self.marker_count += u64::from(event.kind == EventKind::Marker);
             if event.kind == EventKind::Marker && self.markers.len() < MOST_MARKERS {
                 self.markers.push(event);

@@ -21,7 +21,7 @@ pub(super) struct Csv {
 }
 
 enum Dialect {
-    SavvyCan { direction: Option<usize>, bus: usize, first_byte: usize },
+    SavvyCan { direction: Option<usize>, bus: usize, data: Vec<usize> },
     PythonCan { remote: usize, error: usize, data: usize },
 }
 
@@ -34,8 +34,15 @@ fn split(line: &[u8], separator: u8) -> [&[u8]; MAX_CELLS] {
     });
     std::array::from_fn(|_| match cells.next().unwrap_or_default().trim_ascii() {
         [b'"', inner @ .., b'"'] => inner.trim_ascii(),
+        // As pandas writes a whole number.
+        [whole @ .., b'.', b'0'] => whole,
         cell => cell,
     })
+}
+
+fn why_bad(time: &[u8]) -> &'static str {
+    let is_number = time.iter().any(u8::is_ascii_digit) && time.iter().all(|byte| b"0123456789.,+-eE ".contains(byte));
+    if is_number { "a spreadsheet has rounded or grouped its time; use the original file" } else { BAD_TIME }
 }
 
 fn flag(cell: &[u8]) -> Result<bool, &'static str> {
@@ -55,6 +62,7 @@ impl Csv {
     fn with_separator(line: &[u8], separator: u8) -> Option<Self> {
         let cells = split(line, separator);
         let find = |name: &str| cells.iter().position(|cell| is(cell, name));
+        let extended = find("extended")?;
         let (time, id, length, dialect) = match find("arbitration_id") {
             Some(id) => {
                 let dialect =
@@ -62,11 +70,13 @@ impl Csv {
                 (find("timestamp")?, id, find("dlc")?, dialect)
             }
             None => {
-                let dialect = Dialect::SavvyCan { direction: find("dir"), bus: find("bus")?, first_byte: find("d1")? };
+                let data: Vec<usize> = (1..=64).map_while(|number| find(&format!("d{number}"))).collect();
+                data.first()?;
+                let dialect = Dialect::SavvyCan { direction: find("dir"), bus: find("bus")?, data };
                 (find("time stamp")?, find("id")?, find("len")?, dialect)
             }
         };
-        Some(Self { separator, time, id, extended: find("extended")?, length, dialect })
+        Some(Self { separator, time, id, extended, length, dialect })
     }
 
     pub fn format(&self) -> Format {
@@ -94,7 +104,11 @@ impl LineFormat for Csv {
         let cells = split(line, self.separator);
         let Some(time) = self.time(cells[self.time]).map(Timestamp) else {
             let is_blank = cells.iter().all(|cell| cell.is_empty()) || line.starts_with(b"sep=");
-            return if is_blank || Self::from_header(line).is_some() { Ok(None) } else { Err(BAD_TIME) };
+            return if is_blank || Self::from_header(line).is_some() {
+                Ok(None)
+            } else {
+                Err(why_bad(cells[self.time]))
+            };
         };
         let id = cells[self.id];
         let id = number(id.strip_prefix(b"0x").or(id.strip_prefix(b"0X")).unwrap_or(id), 16).ok_or(BAD_ID)?;
@@ -104,9 +118,13 @@ impl LineFormat for Csv {
         let mut kind = if len > 8 { FrameKind::Fd { brs: false, esi: false } } else { FrameKind::Classic };
         let mut bytes = [0; 66];
         let (channel, direction) = match self.dialect {
-            Dialect::SavvyCan { direction, bus, first_byte } => {
-                savvy_bytes(&cells[first_byte..], &mut bytes[..len], maybe_cut)?;
-                let direction = direction.and_then(|column| words::direction(cells[column]));
+            Dialect::SavvyCan { direction, bus, ref data } => {
+                savvy_bytes(
+                    data.iter().map(|&column| cells[column]),
+                    &mut bytes[..len],
+                    maybe_cut && line.last() != Some(&self.separator),
+                )?;
+                let direction = words::direction_if_any(direction.map_or(b"", |column| cells[column]))?;
                 (number(cells[bus], 10).ok_or("its bus is not a number")?, direction)
             }
             Dialect::PythonCan { remote, error, data } => {
@@ -117,25 +135,28 @@ impl LineFormat for Csv {
                 } else if base64::prelude::BASE64_STANDARD.decode_slice(cells[data], &mut bytes) != Ok(len) {
                     return Err(BAD_DATA);
                 }
-                (0, None)
+                (0, Direction::Received)
             }
         };
         let frame = words::frame(id, extended, kind, &bytes[..len])?;
-        let activity = Activity::Frame(frame, direction.unwrap_or(Direction::Received));
+        let activity = Activity::Frame(frame, direction);
         record(time, words::channel(channel, findings)?, activity)
     }
 }
 
-fn savvy_bytes(cells: &[&[u8]], bytes: &mut [u8], maybe_cut: bool) -> Result<(), &'static str> {
-    let given = cells.iter().take_while(|cell| !cell.is_empty()).count();
-    if given < bytes.len() {
-        return Err(if given == 8 { "SavvyCAN saved only 8 of its bytes; save as candump instead" } else { BAD_DATA });
-    }
-    // A spreadsheet drops leading zeros, so only at the end of the file is a single digit suspect.
-    if maybe_cut && given == bytes.len() && given > 0 && cells[given - 1].len() < 2 {
-        return Err("the file may be cut in the middle of it");
-    }
-    for (byte, cell) in bytes.iter_mut().zip(cells) {
+fn savvy_bytes<'a>(
+    cells: impl Iterator<Item = &'a [u8]>,
+    bytes: &mut [u8],
+    maybe_cut: bool,
+) -> Result<(), &'static str> {
+    let mut cells = cells.take_while(|cell| !cell.is_empty()).peekable();
+    for (index, byte) in bytes.iter_mut().enumerate() {
+        let short = if index == 8 { "SavvyCAN saved only 8 of its bytes; save as candump instead" } else { BAD_DATA };
+        let cell = cells.next().ok_or(short)?;
+        // A spreadsheet drops leading zeros, so only at the end of the file is a single digit suspect.
+        if maybe_cut && cell.len() < 2 && cells.peek().is_none() {
+            return Err("the file may be cut in the middle of it");
+        }
         *byte = number(cell, 16).and_then(|value| value.try_into().ok()).ok_or(BAD_DATA)?;
     }
     Ok(())

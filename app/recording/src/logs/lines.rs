@@ -1,5 +1,6 @@
 //! What all text logs share: lines, their numbers, and skipping the bad ones.
 
+use std::borrow::Cow;
 use std::io;
 
 use padcheck_model::{Activity, Record, RecordItem, Timestamp};
@@ -57,11 +58,25 @@ fn ending(bytes: &[u8]) -> usize {
     }
 }
 
-/// Also drops what joining files leaves (a byte-order mark), and DOS's end-of-file byte.
+/// Trims a line, and drops what terminals (colours), mail (no-break spaces), joining files and DOS leave in it.
 #[inline]
-pub(super) fn trim(line: &[u8]) -> &[u8] {
-    let line = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line);
-    line.strip_suffix(b"\x1a").unwrap_or(line).trim_ascii()
+pub(super) fn tidy(line: &[u8]) -> Cow<'_, [u8]> {
+    if line.is_ascii() && memchr::memchr2(0x1a, 0x1b, line).is_none() {
+        return Cow::Borrowed(line.trim_ascii());
+    }
+    let text = crate::text::decode(line).replace(['\u{a0}', '\u{feff}', '\u{1a}'], " ");
+    let mut parts = text.split("\x1b[");
+    let mut plain = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        match part
+            .trim_start_matches(|character: char| character.is_ascii_digit() || character == ';')
+            .strip_prefix('m')
+        {
+            Some(rest) => plain.push_str(rest),
+            None => plain.extend(["\x1b[", part]),
+        }
+    }
+    Cow::Owned(plain.trim_ascii().into())
 }
 
 fn skip(findings: &mut Findings, number: u64, reason: &str, line: &[u8]) {
@@ -86,7 +101,7 @@ impl<F: LineFormat> Source for TextLog<F> {
                 self.pass_line()?;
                 continue;
             }
-            let line = trim(&bytes[..end]);
+            let line = &*tidy(&bytes[..end]);
             let parsed = if line.is_empty() { Ok(None) } else { self.format.parse(line, end == bytes.len(), findings) };
             if let Err(reason) = parsed {
                 skip(findings, self.number, reason, line);

@@ -26,7 +26,8 @@ pub(crate) fn open(mut input: Input) -> io::Result<Option<Opened>> {
     let mut input = crate::text::narrowed(input)?;
     let head = input.peek(HEAD)?;
     let head = head[..head.len().min(HEAD)].to_vec();
-    let head = head.split(|byte| matches!(byte, b'\n' | b'\r')).map(lines::trim).filter(|line| !line.is_empty());
+    let head: Vec<_> = head.split(|byte| matches!(byte, b'\n' | b'\r')).map(lines::tidy).collect();
+    let head = head.iter().map(|line| &**line).filter(|line| !line.is_empty());
     // The first line that tells decides, so a title or a mail's greeting above it does no harm.
     for line in head.clone() {
         if candump::recognise(line) {

@@ -2,7 +2,7 @@
 
 use jiff::SignedDuration;
 use jiff::civil::{DateTime, date};
-use padcheck_model::{Activity, Direction, FrameKind, Timestamp, dlc_to_len};
+use padcheck_model::{Activity, FrameKind, Timestamp, dlc_to_len};
 
 use super::lines::{LineFormat, Parsed, record};
 use super::words::{self, BAD_DATA, BAD_ID, BAD_LENGTH, BAD_TIME, NO_FRAME, SOME_ERROR, Words, fixed, is, number};
@@ -128,7 +128,8 @@ impl Columns<'_> {
         }
         let id = number(self.id, 16).ok_or(BAD_ID)?;
         let frame = words::frame(id, self.id.len() > 4 || words::needs_29_bits(id), kind, data)?;
-        let direction = words::direction(self.direction).or(self.kind.and_then(words::direction));
-        Ok(Some(Activity::Frame(frame, direction.unwrap_or(Direction::Received))))
+        let direction =
+            self.kind.and_then(words::direction).map_or_else(|| words::direction_if_any(self.direction), Ok)?;
+        Ok(Some(Activity::Frame(frame, direction)))
     }
 }

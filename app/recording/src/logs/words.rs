@@ -90,6 +90,10 @@ pub(super) fn direction(word: &[u8]) -> Option<Direction> {
     }
 }
 
+pub(super) fn direction_if_any(word: &[u8]) -> Result<Direction, &'static str> {
+    if word.is_empty() { Ok(Direction::Received) } else { direction(word).ok_or("its direction is neither Rx nor Tx") }
+}
+
 /// Where a format marks extended identifiers by a flag, some writers forget it; 11 bits cannot hold a larger one.
 pub(super) fn needs_29_bits(id: u32) -> bool {
     id > 0x7ff

@@ -173,6 +173,13 @@ fn savvycan_csv_also_from_a_spreadsheet() {
 }
 
 #[test]
+fn csv_columns_go_by_their_names_and_a_rounded_time_is_refused() {
+    assert_eq!(lines("D2,LEN,D1,Bus,Extended,ID,Time Stamp\nDE,2.0,C0,0,false,123,7.0\n"), ["0 0 123#C0DE"]);
+    let rounded = "Time Stamp,ID,Extended,Bus,LEN,D1\n1.76723E+15,123,false,0,1,AB\n";
+    assert!(refusal(rounded).contains("line 2 was skipped, as a spreadsheet has rounded"));
+}
+
+#[test]
 fn an_fd_frame_that_savvycan_cut_is_told_and_not_used() {
     let (records, reader) = read(format!("{SAVVYCAN}3000,123,false,Rx,0,64,01,02,03,04,05,06,07,08,\n"));
     assert_eq!(records.len(), 2);
@@ -187,6 +194,8 @@ fn a_log_that_was_mailed_around_reads_like_the_clean_one() {
             log.replace('\n', "\r").into_bytes(),
             log.replace('\n', "  \n\n").into_bytes(),
             log.trim_end().into(),
+            log.replace(' ', "\u{a0}").into_bytes(),
+            log.lines().flat_map(|line| format!("\x1b[1;31m{line}\x1b[0m\n").into_bytes()).collect(),
             utf16(&marked, u16::to_le_bytes),
             utf16(&log, u16::to_be_bytes),
             gzip(&utf16(&marked, u16::to_be_bytes)),

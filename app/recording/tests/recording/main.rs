@@ -4,3 +4,4 @@ mod logs;
 mod recordings;
 mod round_trips;
 mod support;
+mod tables;

@@ -8,14 +8,18 @@ use padcheck_recording::export::{Series, TablePlan};
 
 use super::{Error, Options};
 
+/// A node and its name, and a field's place in that node and its name.
+type FieldKey<'a> = (NodeKey, &'a str, usize, &'a str);
+/// Tables and their columns.
+type Sources<'a> = Vec<(usize, &'a Column)>;
+
 /// A field keeps its series when its node comes back with other groups or types.
 struct Candidate<'a> {
     series: Series,
     /// The node's and the field's names on the bus.
     own_name: &'a str,
     bus_name: &'a str,
-    /// Tables and their columns.
-    sources: Vec<(usize, &'a Column)>,
+    sources: Sources<'a>,
 }
 
 impl Candidate<'_> {
@@ -68,7 +72,7 @@ pub(super) fn choose(vehicle: &Vehicle, calibrations: &Calibrations, options: &O
 
 /// Every field that has a value, by node and then in the node's own order.
 fn candidates<'a>(vehicle: &'a Vehicle, calibrations: &Calibrations, raw: bool) -> Vec<Candidate<'a>> {
-    let mut fields = BTreeMap::<_, Vec<(usize, &Column)>>::new();
+    let mut fields = BTreeMap::<FieldKey, Sources>::new();
     let mut names_in_use = BTreeSet::new();
     for (index, table) in vehicle.tables().iter().enumerate().filter(|(_, table)| table.rhythm.last().is_some()) {
         let Layout { node, node_name, columns, .. } = &*table.layout;
@@ -85,24 +89,22 @@ fn candidates<'a>(vehicle: &'a Vehicle, calibrations: &Calibrations, raw: bool) 
     }
     names_in_use.extend(vehicle.nodes_and_derived().map(|node| (node.key, node.name.as_str())));
 
-    let candidate =
-        |((node, name, _, bus_name), sources): ((NodeKey, &'a str, usize, &'a str), Vec<(usize, &'a Column)>)| {
-            let (node_name, node_label) = node_names(node, name, &names_in_use);
-            // Calibrations go by the name that the window gives a node.
-            let known_as =
-                vehicle.node(node).filter(|now| now.name == name).map_or(name.into(), |now| vehicle.label(now));
-            let calibration = if raw { Calibration::default() } else { calibrations.get(&known_as, bus_name).clone() };
-            let first = sources[0].1.data_type;
-            let keeps_type = calibration.keeps_value() && sources.iter().all(|(_, column)| column.data_type == first);
-            let data_type = if keeps_type { first } else { DataType::F64 };
-            let field = calibration.name.clone().unwrap_or_else(|| bus_name.into());
-            Candidate {
-                series: Series { node, node_name, node_label, field, calibration, data_type },
-                own_name: name,
-                bus_name,
-                sources,
-            }
-        };
+    let candidate = |((node, name, _, bus_name), sources): (FieldKey<'a>, Sources<'a>)| {
+        let (node_name, node_label) = node_names(node, name, &names_in_use);
+        // Calibrations go by the name that the window gives a node.
+        let known_as = vehicle.node(node).filter(|now| now.name == name).map_or(name.into(), |now| vehicle.label(now));
+        let calibration = if raw { Calibration::default() } else { calibrations.get(&known_as, bus_name).clone() };
+        let first = sources[0].1.data_type;
+        let keeps_type = calibration.keeps_value() && sources.iter().all(|(_, column)| column.data_type == first);
+        let data_type = if keeps_type { first } else { DataType::F64 };
+        let field = calibration.name.clone().unwrap_or_else(|| bus_name.into());
+        Candidate {
+            series: Series { node, node_name, node_label, field, calibration, data_type },
+            own_name: name,
+            bus_name,
+            sources,
+        }
+    };
     let mut candidates: Vec<Candidate> = fields.into_iter().map(candidate).collect();
     tell_namesakes_apart(&mut candidates);
     candidates
