@@ -19,7 +19,7 @@ pub fn catch_signals() {
         }
     });
     if let Err(error) = result {
-        tracing::warn!("Ctrl-C will end the program without closing the adapter: {error}");
+        tracing::error!("Ctrl-C will end the program without closing the adapter: {error}");
     }
 }
 

@@ -44,7 +44,8 @@ struct Cli {
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
-    let level = std::env::var("PADCHECK_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(tracing::Level::WARN);
+    let level =
+        std::env::var("PADCHECK_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(tracing::Level::ERROR);
     tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(level).init();
     interrupt::catch_signals();
     let result = match cli.command {

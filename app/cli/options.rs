@@ -157,6 +157,10 @@ pub struct Connecting {
 }
 
 impl Connecting {
+    pub fn as_monitor(wire: Wire) -> Self {
+        Self { monitor: true, wire, ..Self::default() }
+    }
+
     /// The stored settings, with the options on top. Only the sources named here are used.
     pub fn connection(&self, source: &str, stored: &Connection) -> Connection {
         let sources = std::iter::once(source).chain(self.bus.iter().map(String::as_str));

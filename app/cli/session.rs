@@ -71,7 +71,14 @@ impl Session {
         ensure!(purpose == Purpose::Read || !connection.monitor, "a monitor only listens, so it cannot write");
         ensure!(source == Source::DEMO || !connecting.switches.any(), "--fault works only with the demo");
         let (take_over, faults) = (connecting.take_over, connecting.switches.faults());
-        let config = Config { connection, take_over, rules: rules.clone(), keeps_history: false, record_to, faults };
+        let config = Config {
+            connection,
+            take_over,
+            rules: rules.clone(),
+            keeps_history: purpose == Purpose::Write,
+            record_to,
+            faults,
+        };
         let station = Station::connect(config).map_err(|cause| anyhow!(cause))?;
         let session = Self::new(station.store().clone(), Some(station), rules);
         session.note_origin();

@@ -8,6 +8,7 @@ mod nodes;
 mod params;
 mod record;
 mod simulate;
+mod tools;
 pub mod window;
 mod write;
 
@@ -54,6 +55,13 @@ pub enum Command {
     /// Write a recording or a log as CSV, Parquet, MCAP, candump or ASC
     #[command(after_help = export::AFTER_HELP)]
     Export(export::Args),
+    /// Send one raw frame, as the server. It bypasses bounds and hazard marks
+    #[command(after_help = HEARTBEATS)]
+    Send(tools::SendArgs),
+    /// Find a bus's bit rates by listening only, and print them as options
+    FindBitrate(tools::AdapterArgs),
+    /// Blink an adapter's lights, to tell which one it is
+    Identify(tools::AdapterArgs),
     /// Play the demo vehicle's nodes on a real adapter, until Ctrl-C
     ///
     /// For trying a second computer or another server. Never use it on a vehicle's bus: it sends as nodes 3 to 6.
@@ -73,6 +81,9 @@ impl Command {
             Self::Record(args) => record::run(&args),
             Self::Info(args) => info::run(&args),
             Self::Export(args) => export::run(&args),
+            Self::Send(args) => tools::send(&args),
+            Self::FindBitrate(args) => tools::find_bitrate(args),
+            Self::Identify(args) => tools::identify(args),
             Self::Simulate(args) => simulate::run(&args),
         }
     }

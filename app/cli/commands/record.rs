@@ -1,4 +1,5 @@
 use std::path::PathBuf;
+use std::sync::mpsc::RecvTimeoutError;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
@@ -26,6 +27,9 @@ pub struct Args {
     /// As a monitor, send one request for the nodes to describe themselves
     #[arg(long, requires = "monitor")]
     ask: bool,
+    /// Set a marker for each line on standard input, with the line as its note
+    #[arg(long)]
+    markers: bool,
     #[command(flatten)]
     connecting: Connecting,
 }
@@ -53,6 +57,12 @@ pub fn run(args: &Args) -> Result<()> {
         session.send(Command::Describe);
     }
     let (started, progress) = (Instant::now(), ProgressBar::new_spinner());
+    let (typed, notes) = std::sync::mpsc::channel();
+    if args.markers {
+        std::thread::spawn(move || {
+            std::io::stdin().lines().map_while(Result::ok).try_for_each(|note| typed.send(note))
+        });
+    }
     let mut has_served = false;
     while !is_interrupted() && args.duration.is_none_or(|duration| started.elapsed() < duration) {
         let (state, line) = session.read(|store| (live(store), summary(store)));
@@ -65,7 +75,12 @@ pub fn run(args: &Args) -> Result<()> {
         progress.suspend(|| session.tell_events());
         progress.set_message(format!("{}: {line}", text::duration(started.elapsed())));
         let left = args.duration.map_or(Duration::MAX, |duration| duration.saturating_sub(started.elapsed()));
-        std::thread::sleep(left.min(Duration::from_millis(100)));
+        let pause = left.min(Duration::from_millis(100));
+        match notes.recv_timeout(pause) {
+            Ok(note) => session.send(Command::Marker { time: None, note }),
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => std::thread::sleep(pause),
+        }
     }
     progress.finish_and_clear();
     session.close();

@@ -24,7 +24,7 @@ use padcheck_simulator::Faults;
 use padcheck_station::folders;
 use padcheck_station::workspace::Connection;
 
-pub use crate::action::{Action, FilePurpose};
+pub use crate::action::{Action, DialogKind, FilePurpose};
 pub use crate::app::App;
 
 /// What the command line asks of the window.

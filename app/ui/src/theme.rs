@@ -101,9 +101,13 @@ impl Palette {
 
 pub fn install_fonts(ctx: &egui::Context) {
     let mut fonts = egui::FontDefinitions::default();
-    // The text font lacks arrows and shapes, which the monospaced one has.
-    let monospace = fonts.families.get(&FontFamily::Monospace).and_then(|family| family.first()).cloned();
-    fonts.families.entry(FontFamily::Proportional).or_default().extend(monospace);
+    // The text font lacks arrows and shapes. The monospaced one has them, though a little too large to go with it.
+    let monospace = fonts.families.get(&FontFamily::Monospace).and_then(|family| fonts.font_data.get(family.first()?));
+    if let Some(mut symbols) = monospace.map(|font| egui::FontData::clone(font)) {
+        symbols.tweak.scale = 0.85;
+        fonts.font_data.insert("symbols".into(), symbols.into());
+        fonts.families.entry(FontFamily::Proportional).or_default().push("symbols".into());
+    }
     ctx.set_fonts(fonts);
 }
 

@@ -61,6 +61,8 @@ pub struct Bus {
     pub health: Health,
     /// `None` in a file.
     pub link: Option<LinkState>,
+    /// The last search for its bit rate succeeded.
+    pub rate_was_found: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]

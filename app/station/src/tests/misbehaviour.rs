@@ -61,7 +61,7 @@ fn a_node_that_never_completes_is_asked_less_and_less_but_keeps_its_heartbeats()
     rig.towards_station = Box::new(|frame| if frame.data()[0] == 21 { vec![] } else { vec![frame] });
     rig.run_for(ms(31_400));
     assert_eq!((rig.node("Tank").state(), rig.value("Tank.p")), ("incomplete", Some(Value::F32(1.5))));
-    assert_eq!((rig.sent_of_type(0).len(), rig.sent_of_type(40).len()), (7, 60));
+    assert_eq!((rig.sent_of_type(0).len(), rig.sent_of_type(40).len()), (6, 60));
 }
 
 #[test]
@@ -182,6 +182,17 @@ fn two_nodes_with_one_id_give_no_values_until_one_is_removed() {
         assert_eq!(distinct(rig.samples("Tank", "p")), [Value::F32(1.5)]);
         assert_eq!(rig.samples("Twin", "p"), []);
     }
+}
+
+#[test]
+fn a_monitor_on_a_bus_without_a_server_notices_a_twin_by_its_telemetry() {
+    let mut rig = tank(true);
+    rig.run_for(ms(4000));
+    let groups = vec![Group { period: ms(10), fields: vec![("p", DataType::U8)] }];
+    rig.nodes[0].push(node(Blueprint { groups, ..blueprint(9, "Twin") }, 200.0));
+    rig.run_for(ms(8000));
+    rig.assert_said_once("Two nodes use ID 9: one telemetry group keeps coming in two different sizes");
+    assert_eq!(rig.samples("Twin", "p"), []);
 }
 
 #[test]

@@ -70,6 +70,7 @@ fn the_state_at_the_cursor_is_the_state_that_was_live() {
         act(&mut rig);
         rig.run_for(ms(2730));
         moments.push((rig.now, picture(&rig.store.vehicle, rig.now)));
+        rig.run_for(ms(1));
     }
     let (store, mut moment) = (replay(&rig, &rig.records, &PlaybackOptions::default()), Moment::default());
     // While the adapter is out there are no frames to tell a replay that heartbeats go unanswered.

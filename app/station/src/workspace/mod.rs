@@ -134,7 +134,7 @@ impl Workspace {
             return Err(FileError { path: Some(path.into()), line, cause });
         }
         let folder = folder_of(path);
-        workspace.change_paths(|stored| folder.join(stored.to_string_lossy().replace('\\', "/")));
+        workspace.change_paths(|stored| without_parents(&folder.join(stored.to_string_lossy().replace('\\', "/"))));
         Ok(workspace)
     }
 
@@ -183,7 +183,18 @@ impl Workspace {
     }
 }
 
+/// Works out each `..`, so that a path stays short however often its workspace is saved elsewhere.
+fn without_parents(path: &Path) -> PathBuf {
+    let mut plain = PathBuf::new();
+    for part in path.components() {
+        if part != std::path::Component::ParentDir || !plain.pop() {
+            plain.push(part);
+        }
+    }
+    plain
+}
+
 fn folder_of(file: &Path) -> PathBuf {
-    let file = std::path::absolute(file).unwrap_or_else(|_| file.into());
+    let file = without_parents(&std::path::absolute(file).unwrap_or_else(|_| file.into()));
     file.parent().map(Path::to_path_buf).unwrap_or_default()
 }

@@ -47,11 +47,7 @@ impl Editors {
         let mut draft = before.clone();
         let mut submitted = false;
         if choices.is_empty() {
-            let hint = if calibration.keeps_value() || calibration.unit.is_empty() {
-                data_type.name()
-            } else {
-                &calibration.unit
-            };
+            let hint = if calibration.unit.is_empty() { data_type.name() } else { &calibration.unit };
             let is_wrong = !draft.trim().is_empty() && calibration.parse(data_type, &draft).is_err();
             let text_box = TextEdit::singleline(&mut draft)
                 .font(egui::TextStyle::Monospace)
@@ -106,13 +102,14 @@ impl Editors {
 
 fn choose(ui: &mut Ui, draft: &mut String, choices: &[String], title: &str) {
     if choices.len() == 2 && choices.iter().all(|choice| choice.chars().count() <= 5) {
-        ui.spacing_mut().button_padding.x = 2.0;
+        let padding = std::mem::replace(&mut ui.spacing_mut().button_padding.x, 2.0);
         for choice in choices {
             let button = Button::new(choice).selected(draft == choice).min_size(vec2((WIDTH - 3.0) / 2.0, 0.0));
             if named(ui.add(button), &format!("Choose {choice} for {title}")).clicked() {
                 *draft = if draft == choice { String::new() } else { choice.clone() };
             }
         }
+        ui.spacing_mut().button_padding.x = padding;
         return;
     }
     let list = egui::ComboBox::from_id_salt("states").width(WIDTH).truncate().selected_text(if draft.is_empty() {

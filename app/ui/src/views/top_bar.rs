@@ -82,6 +82,7 @@ impl TopBar<'_> {
         }
         let percent = |load: Option<f32>| load.map_or("  –".into(), |load| format!("{:3.0}", load * 100.0));
         let loads: Vec<String> = store.buses.iter().map(|bus| percent(bus.health.load)).collect();
+        ui.separator();
         ui.weak("load");
         ui.monospace(format!("{} %", loads.join(" "))).on_hover_text("The share of the time in which each bus is busy");
         let lost: u64 = store.buses.iter().map(|bus| bus.health.lost()).sum();
@@ -89,6 +90,7 @@ impl TopBar<'_> {
             ui.colored_label(palette.warning, format!("▲ {lost} lost"))
                 .on_hover_text("Lost frames. The Health pane has the causes");
         }
+        ui.separator();
         let sources: Vec<&str> = store.buses.iter().map(|bus| bus.setup.source.as_str()).collect();
         ui.add(egui::Label::new(RichText::new(sources.join(", ")).weak()).truncate());
     }

@@ -21,8 +21,8 @@ const BURST: Duration = Duration::from_millis(300);
 const INSTANT: Duration = Duration::from_millis(50);
 /// Time for a second node with the same ID to answer the same request.
 const SHORT_PROBATION: Duration = Duration::from_millis(250);
-/// Time for the node that had the ID before to show that it is still there.
-const LONG_PROBATION: Duration = Duration::from_millis(1200);
+/// Time for the node that had the ID before to show that it is still there, by two heartbeats of the team's server.
+const LONG_PROBATION: Duration = Duration::from_millis(2500);
 const STALL: Duration = Duration::from_millis(500);
 const CONFLICT_MEMORY: Duration = Duration::from_secs(5);
 
@@ -123,6 +123,9 @@ impl Peer {
         }
         if known.is_none() {
             self.start_probation(cx.now + SHORT_PROBATION);
+        } else if solicited && known.as_ref() == Some(&identity) {
+            // Any other node with this ID is answering the same request.
+            self.registration.probation_until.iter_mut().for_each(|until| *until = cx.now + SHORT_PROBATION);
         }
         self.registry.announce(identity);
         self.publish_description(cx);
@@ -316,9 +319,9 @@ impl State {
     /// The name of another node that must be using the same ID.
     fn rival_of(&self, new: &Heard) -> Option<String> {
         let [Some(last), before_last] = &self.announcements else { return None };
-        let same_request =
-            new.request.is_some() && new.request == last.request && new.identity.name != last.identity.name;
-        let at_once = new.time.since(last.time) < INSTANT && !self.sent_values;
+        let other_name = new.identity.name != last.identity.name;
+        let same_request = other_name && new.request.is_some() && new.request == last.request;
+        let at_once = new.time.since(last.time) < INSTANT && (other_name || !self.sent_values);
         let in_turn = before_last
             .as_ref()
             .is_some_and(|earlier| earlier.identity == new.identity && new.time.since(last.time) < CONFLICT_MEMORY);

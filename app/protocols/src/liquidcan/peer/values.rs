@@ -31,12 +31,25 @@ impl Peer {
         if self.assumption.is_some() {
             self.use_assumption(cx);
         }
+        if self.is_on_probation() && self.alternates_in_length(frame) {
+            return self.note_conflict("one telemetry group keeps coming in two different sizes".into(), cx);
+        }
         if self.is_on_probation() || !self.decode(route, message, cx) {
             self.values.held.push_back((cx.now, *frame));
             if self.values.held.len() >= MOST_HELD_FRAMES {
                 self.give_out_held_frames(cx);
             }
         }
+    }
+
+    /// One short frame is a fault; sizes that take turns are two senders.
+    fn alternates_in_length(&self, frame: &Frame) -> bool {
+        let Ok(Message::GroupUpdate { .. }) = Message::decode(frame.data()) else { return false };
+        let recent = self.values.held.iter().rev().take(64).map(|(_, held)| held.data());
+        let mut lengths: Vec<usize> =
+            recent.filter(|held| held.get(..2) == frame.data().get(..2)).map(<[u8]>::len).collect();
+        lengths.dedup();
+        lengths.len() >= 8
     }
 
     pub(super) fn holds_frames(&self) -> bool {

@@ -21,15 +21,16 @@ impl Engine {
             LinkReport::Up { info, opening } => self.link_is_up(now, bus, info, opening),
             LinkReport::Failed(cause) => self.fail(format!("{}{cause}", prefix())),
             LinkReport::Down(cause) => self.link_is_down(now, bus, cause),
-            LinkReport::SearchEnded { found: true } => {
-                self.tell(now, Severity::Info, format!("{}Found the bit rate", prefix()))
-            }
-            LinkReport::SearchEnded { found: false } => {
-                let text = format!(
-                    "{}No frame was heard at any usual bit rate: check the cable and the vehicle's power",
-                    prefix()
-                );
-                self.tell(now, Severity::Warning, text);
+            LinkReport::SearchEnded { found } => {
+                let (severity, news) = match found {
+                    true => (Severity::Info, "Found the bit rate"),
+                    false => (
+                        Severity::Warning,
+                        "No frame was heard at any usual bit rate: check the cable and the vehicle's power",
+                    ),
+                };
+                self.tell(now, severity, format!("{}{news}", prefix()));
+                self.watch.buses[usize::from(bus)].rate_was_found = found;
             }
             LinkReport::Refused(cause) => self.tell(now, Severity::Warning, format!("{}{cause}", prefix())),
         }

@@ -13,6 +13,7 @@ use crate::widgets::{named, paint_line};
 
 /// How near the pointer must be to a vertical line to mean it.
 const REACH: f32 = 6.0;
+const LINE_WIDTH: f32 = 1.5;
 
 impl Plot {
     pub(super) fn canvas(&mut self, ui: &mut Ui, scene: &mut Scene<'_>, traces: &[Trace<'_>]) {
@@ -45,8 +46,8 @@ impl Plot {
                 color.gamma_multiply(0.7),
             );
         }
-        paint_limits(ui, scene, area, traces, &scales);
         let response = named(lines(ui, scene, area, traces, &scales, &time_ticks), "Plot area");
+        paint_limits(ui, scene, area, traces, &scales);
         ui.painter().rect_stroke(area, 0, Stroke::new(1.0, scene.palette.line), egui::StrokeKind::Outside);
         if traces.iter().all(|trace| trace.track.is_empty()) {
             paint_line(
@@ -132,6 +133,7 @@ fn lines(
         .y_grid_spacer(|_| {
             gridded.iter().flat_map(|scale| scale.ticks.iter().map(|(value, _)| mark(scale.share(*value)))).collect()
         });
+    let mut unjoined = Vec::new();
     let shown = plot.show(ui, |plot| {
         plot.set_plot_bounds(PlotBounds::from_min_max([0.0, 0.0], [1.0, 1.0]));
         for trace in traces {
@@ -146,16 +148,25 @@ fn lines(
                 if is_sparse || is_speck {
                     dots.extend(piece.iter().map(place));
                 }
-                plot.line(
-                    Line::new("", piece.iter().map(place).collect::<PlotPoints<'_>>())
-                        .color(trace.color)
-                        .width(1.5)
-                        .allow_hover(false),
-                );
+                if piece.windows(2).any(|pair| (pair[1][0] - pair[0][0]) * f64::from(area.width()) < 1.0) {
+                    // Where a joined line doubles back within a pixel, its corner shoots past the true extreme.
+                    let on_screen =
+                        |point| area.lerp_inside(vec2(place(point)[0] as f32, 1.0 - place(point)[1] as f32));
+                    let stroke = Stroke::new(LINE_WIDTH, trace.color);
+                    unjoined.extend(
+                        piece
+                            .windows(2)
+                            .map(|pair| Shape::line_segment([on_screen(&pair[0]), on_screen(&pair[1])], stroke)),
+                    );
+                } else {
+                    let points: PlotPoints<'_> = piece.iter().map(place).collect();
+                    plot.line(Line::new("", points).color(trace.color).width(LINE_WIDTH).allow_hover(false));
+                }
             }
             plot.points(Points::new("", dots).color(trace.color).radius(2.0).allow_hover(false));
         }
     });
+    ui.painter().extend(unjoined);
     shown.response
 }
 
