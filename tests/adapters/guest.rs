@@ -10,6 +10,7 @@ use crate::main_job::{self, Dongle};
 use crate::support::*;
 
 const NOBODY: u32 = 65534;
+const REACHABLE: &str = "/dev/shm/padcheck";
 
 struct GsUsb {
     emulator: GsUsbEmulator,
@@ -95,8 +96,10 @@ fn adapters_are_listed_with_what_they_can_do_or_with_the_remedy() {
     let canable = entry(&mut padcheck(&["adapters"]), "slcan:/dev/ttyACM0");
     assert!(canable["capabilities"]["fd"] == true && canable["capabilities"]["listen_only"] == false);
 
+    // The project may lie in a folder that only root can enter.
+    shell(&format!("touch {REACHABLE} && mount --bind '{}' {REACHABLE}", env!("CARGO_BIN_EXE_padcheck")));
     for address in ["gs_usb:A1", "slcan:/dev/ttyACM0"] {
-        let refused = entry(padcheck(&["adapters"]).uid(NOBODY).gid(NOBODY), address);
+        let refused = entry(Command::new(REACHABLE).arg("adapters").uid(NOBODY).gid(NOBODY), address);
         assert!(refused["remedy"].as_str().unwrap().contains("udev rules"));
     }
     let _open =

@@ -35,7 +35,7 @@ pub fn check(dongle: &mut dyn Dongle, vehicle: &Vehicle) {
     let returned = Instant::now();
     vehicle.await_heartbeats(1);
     println!("{address}: the first heartbeat came {:.2?} after the replug", returned.elapsed());
-    vehicle.await_heartbeats(3);
+    vehicle.await_heartbeats(4);
     recorder.stop("INT");
     eventually("the adapter has left the bus", || dongle.is_on_bus() != Some(true));
 
@@ -46,7 +46,7 @@ pub fn check(dongle: &mut dyn Dongle, vehicle: &Vehicle) {
     let times: Vec<f64> = samples.map(|row| row.split(',').next().unwrap().parse().unwrap()).collect();
     let gap = times.windows(2).rposition(|pair| pair[1] - pair[0] >= 0.9 * AWAY.as_secs_f64());
     let before_gap = gap.expect("the time without the adapter is a gap");
-    assert!(times.is_sorted() && before_gap > 10 && times.len() > before_gap + 10);
+    assert!(times.is_sorted() && before_gap >= 2 && times.len() > before_gap + 2);
 }
 
 fn assert_is_the_vehicle(listing: &serde_json::Value) {

@@ -1,3 +1,4 @@
+use std::collections::HashSet;
 use std::process::{Child, Command, Output};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -7,6 +8,7 @@ use padcheck_drivers::memory::MemoryBus;
 use padcheck_drivers::{Clock, Frame, Settings, Timestamp};
 use padcheck_simulator::{Faults, Running, Simulation};
 
+const TELEMETRY_UPDATE: u8 = 31;
 const HEARTBEAT_REQUEST: u8 = 40;
 
 pub fn padcheck(arguments: &[&str]) -> Command {
@@ -60,18 +62,31 @@ pub struct Vehicle {
     _running: Running,
 }
 
-struct CountingHeartbeats(Box<dyn Simulation>, Arc<AtomicUsize>);
+/// Counts heartbeats, and slows telemetry to what an emulated processor running a debug build can follow.
+struct Gentle {
+    nodes: Box<dyn Simulation>,
+    heartbeats: Arc<AtomicUsize>,
+    next_tick: Timestamp,
+}
 
-impl Simulation for CountingHeartbeats {
+impl Simulation for Gentle {
     fn receive(&mut self, now: Timestamp, frame: &Frame, out: &mut Vec<Frame>) {
         // Those for node 3 alone, so that one round counts once.
         let is_heartbeat = frame.id().value() & 0x1f == 3 && frame.data().first() == Some(&HEARTBEAT_REQUEST);
-        self.1.fetch_add(is_heartbeat.into(), Relaxed);
-        self.0.receive(now, frame, out);
+        self.heartbeats.fetch_add(is_heartbeat.into(), Relaxed);
+        self.nodes.receive(now, frame, out);
     }
 
     fn tick(&mut self, now: Timestamp, out: &mut Vec<Frame>) {
-        self.0.tick(now, out);
+        if now >= self.next_tick {
+            self.next_tick = now + Duration::from_millis(200);
+            let (mut due, mut groups) = (Vec::new(), HashSet::new());
+            self.nodes.tick(now, &mut due);
+            out.extend(due.into_iter().filter(|frame| match *frame.data() {
+                [TELEMETRY_UPDATE, group, ..] => groups.insert((frame.id(), group)),
+                _ => true,
+            }));
+        }
     }
 }
 
@@ -79,8 +94,8 @@ impl Vehicle {
     pub fn start() -> Self {
         let (bus, heartbeats) = (MemoryBus::default(), Arc::<AtomicUsize>::default());
         let nodes = padcheck_simulator::demo(Default::default(), Faults::default(), 1);
-        let adapter = Box::new(bus.attach(&Settings::default(), Clock::start()));
-        let _running = Running::start(Box::new(CountingHeartbeats(nodes, heartbeats.clone())), adapter);
+        let gentle = Gentle { nodes, heartbeats: heartbeats.clone(), next_tick: Timestamp::MIN };
+        let _running = Running::start(Box::new(gentle), Box::new(bus.attach(&Settings::default(), Clock::start())));
         Self { bus, heartbeats, _running }
     }
 

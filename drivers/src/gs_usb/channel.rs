@@ -7,7 +7,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use super::boundary::UsbError;
-use super::device::{Device, Signals, Transfer, explain};
+use super::device::{Device, EMPTY_READ, Signals, Transfer, explain};
 use super::device_time::DeviceTime;
 use super::facts::{ChannelFacts, Firmware, Plan, read_words};
 use super::wire::{self, Body, feature, request};
@@ -94,12 +94,20 @@ impl Channel {
     /// Reads until the device is quiet. Frames left unread in it would use up its buffers.
     fn drain(&mut self, keep: bool) {
         let deadline = self.clock.now() + PATIENCE / 2;
-        while let Ok(transfer) = self.transfers.recv_timeout(QUIET) {
-            if keep {
-                self.on_transfer(&transfer);
-            }
-            if transfer.arrival > deadline {
-                break;
+        let mut mark = self.signals.progress.load(Relaxed);
+        while self.clock.now() < deadline {
+            match self.transfers.recv_timeout(QUIET) {
+                Ok(transfer) => {
+                    mark = self.signals.progress.load(Relaxed);
+                    if keep {
+                        self.on_transfer(&transfer);
+                    }
+                }
+                // Silence counts only if the reading thread has really looked, which a busy computer can delay.
+                Err(RecvTimeoutError::Timeout)
+                    if self.signals.progress.load(Relaxed).wrapping_sub(mark) < 2 * EMPTY_READ
+                        || !self.transfers.is_empty() => {}
+                Err(_) => break,
             }
         }
     }

@@ -19,6 +19,9 @@ const QUEUE: usize = 16_384;
 /// The reading thread wakes many times a second, so a pause this long means that the computer slept.
 const SLEEP: Duration = Duration::from_secs(3);
 
+/// As many transfers as a device holds: after either, it has nothing older left.
+pub const EMPTY_READ: u32 = 64;
+
 pub struct Transfer {
     pub arrival: Timestamp,
     bytes: [u8; LONGEST_TRANSFER],
@@ -37,6 +40,8 @@ pub struct Signals {
     pub overflowed: AtomicU32,
     pub garbled: AtomicU32,
     pub slept: AtomicBool,
+    /// Counts up by one for each transfer on any channel, and by [`EMPTY_READ`] when there was none.
+    pub progress: AtomicU32,
 }
 
 struct Route {
@@ -107,7 +112,9 @@ fn sort(mut reader: Box<dyn Reader>, routes: &Routes, channel_count: usize) {
     let clock = Clock::start();
     let mut awake = clock.now();
     loop {
-        let result = reader.read(Duration::from_millis(50), &mut |bytes| {
+        let mut step = EMPTY_READ;
+        let result = reader.read(Duration::from_millis(10), &mut |bytes| {
+            step = 1;
             deliver(bytes, routes.lock().as_deref().unwrap_or_default(), channel_count);
         });
         let mut routes = routes.lock();
@@ -115,6 +122,7 @@ fn sort(mut reader: Box<dyn Reader>, routes: &Routes, channel_count: usize) {
             *routes = None;
             return;
         };
+        open.iter().for_each(|route| _ = route.signals.progress.fetch_add(step, Relaxed));
         let before = std::mem::replace(&mut awake, clock.now());
         if awake.since(before) >= SLEEP {
             open.iter().for_each(|route| route.signals.slept.store(true, Relaxed));

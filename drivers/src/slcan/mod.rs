@@ -177,10 +177,10 @@ impl Slcan {
     fn stop(&mut self) -> Result<(), Error> {
         self.port.write_line(b"C")?;
         // Receipts and frames that were already on their way still count.
-        let deadline = self.clock.now() + SETTLING_TIME;
+        let closed = self.clock.now();
         let is_answered = self.dialect.answers_commands() && !matches!(self.dialect, Dialect::Elmue { .. });
         let mut held_back = None;
-        while self.clock.now() < deadline {
+        while self.clock.now() < closed + if is_answered && held_back.is_none() { REPLY_TIME } else { SETTLING_TIME } {
             self.port.flush()?;
             self.port.read_lines(Duration::from_millis(10), |line, end| {
                 // The last bare line end is the answer to `C`, and no receipt.

@@ -88,7 +88,12 @@ impl Gadget for SerialGadget {
 
 /// An adapter that has fallen into the STM32's bootloader.
 pub fn bootloader(hub_socket: u8) -> Plugged {
+    without_endpoints(hub_socket, (0x0483, 0xdf11))
+}
+
+/// A device with these USB IDs that offers nothing to talk to.
+pub fn without_endpoints(hub_socket: u8, ids: (u16, u16)) -> Plugged {
     let (product, interfaces) = ("DFU in FS Mode", vec![9, 4, 0, 0, 0, 0xfe, 1, 2, 0]);
-    let identity = Identity { ids: (0x0483, 0xdf11), product, serial: "1".into(), interface_count: 1, interfaces };
+    let identity = Identity { ids, product, serial: "1".into(), interface_count: 1, interfaces };
     Plugged::new(hub_socket, identity, GsUsbEmulator::new(GsFirmware::Elmue, &[MemoryBus::default()]))
 }

@@ -6,7 +6,7 @@ mod usbip;
 
 use std::process::Command;
 
-pub use gadgets::{SerialGadget, bootloader};
+pub use gadgets::{SerialGadget, bootloader, without_endpoints};
 pub use usbip::Plugged;
 
 /// These tests load drivers, change interfaces and open any adapter, which must not happen on somebody's computer.

@@ -1,7 +1,7 @@
 use padcheck_drivers::memory::MemoryBus;
 use padcheck_drivers::*;
 use padcheck_emulators::GsFirmware::*;
-use padcheck_emulators::guest::{Plugged, SerialGadget, bootloader, set_kernel_gs_usb, shell};
+use padcheck_emulators::guest::{Plugged, SerialGadget, bootloader, set_kernel_gs_usb, shell, without_endpoints};
 use padcheck_emulators::{GsFirmware, GsUsbEmulator};
 
 use crate::conformance::{self, Rig};
@@ -127,4 +127,14 @@ fn the_kernels_device_is_shared_while_up_and_borrowed_while_down() {
     assert_eq!(ours.adapter.info().name, "can0 (candleLight FD)");
     ours.send_all(&[numbered(1)]);
     assert_eq!(peer.receive(1), [numbered(1)]);
+}
+
+#[test]
+#[ignore = "needs the Linux guest; run by .ci/adapters"]
+fn an_adapter_is_listed_by_its_usb_id_even_if_it_shows_no_usable_interface() {
+    set_kernel_gs_usb(false);
+    let _plugged = without_endpoints(0, (0x1209, 0x2323));
+    let (address, found) = listed().pop().unwrap();
+    assert_eq!((address.as_str(), found.capabilities), ("gs_usb:1", None));
+    assert!(refusal(try_open(&address, &fd())).1.ends_with(&found.remedy.unwrap()));
 }
