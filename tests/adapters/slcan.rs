@@ -67,3 +67,16 @@ fn listing_works_on_any_computer_even_without_usb() {
     assert!(listing["adapters"].is_array() && listing["other_serial_ports"].is_array());
     assert!(!run(&mut padcheck(&["adapters"]), 0).0.is_empty());
 }
+
+#[test]
+fn the_warning_of_late_frames_is_given_by_an_adapter_that_listened_first() {
+    let (vehicle, folder) = (Vehicle::start(), tempfile::tempdir().unwrap());
+    let emulator = SlcanEmulator::start(Dialect::WeActCommunity, &vehicle.bus);
+    let said = folder.path().join("said");
+    let mut record = padcheck(&["record", &emulator.address(), "-o"]);
+    record.arg(folder.path().join("pad.mcap")).stderr(std::fs::File::create(&said).unwrap());
+    let recorder = Background(record.spawn().unwrap());
+    vehicle.await_heartbeats(2);
+    recorder.stop("INT");
+    assert!(std::fs::read_to_string(said).unwrap().contains("replug the adapter before mending the cable"));
+}

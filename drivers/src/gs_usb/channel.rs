@@ -308,7 +308,9 @@ impl Adapter for Channel {
     fn send(&mut self, frame: &Frame) -> Result<(), Error> {
         self.info.settings.admit(frame)?;
         self.outbox.push(frame, self.clock.now())?;
-        self.write_due().map_err(|_| self.explain(UsbError::Gone))
+        // The frame is taken. If the device has failed, the next poll reports both.
+        _ = self.write_due();
+        Ok(())
     }
 
     fn poll(&mut self, timeout: Duration, into: &mut Vec<(Timestamp, Activity)>) -> Result<(), Error> {

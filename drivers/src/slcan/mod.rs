@@ -181,7 +181,7 @@ impl Slcan {
         let is_answered = self.dialect.answers_commands() && !matches!(self.dialect, Dialect::Elmue { .. });
         let mut held_back = None;
         while self.clock.now() < closed + if is_answered && held_back.is_none() { REPLY_TIME } else { SETTLING_TIME } {
-            self.port.flush()?;
+            self.flush(self.clock.now())?;
             self.port.read_lines(Duration::from_millis(10), |line, end| {
                 // The last bare line end is the answer to `C`, and no receipt.
                 if is_answered && line.is_empty() {
@@ -204,7 +204,7 @@ impl Slcan {
     fn write_due(&mut self) -> Result<(), Error> {
         let now = self.clock.now();
         while let Some(frame) = self.outbox.next(now, &mut self.traffic.reports) {
-            if !self.port.flush()? || !self.traffic.has_room() || self.bus_free > now + LEAD {
+            if !self.flush(now)? || !self.traffic.has_room() || self.bus_free > now + LEAD {
                 break;
             }
             self.outbox.pop();
@@ -218,7 +218,15 @@ impl Slcan {
             self.next_status = Some(now + STATUS_PERIOD);
             self.port.write_line(b"F")?;
         }
-        self.port.flush().map(drop)
+        self.flush(now).map(drop)
+    }
+
+    fn flush(&mut self, now: Timestamp) -> Result<bool, Error> {
+        let took_all = self.port.flush()?;
+        if took_all {
+            self.traffic.port_took_all(now);
+        }
+        Ok(took_all)
     }
 
     /// Reads what is there, up to a bound, and tells whether that was all.
@@ -242,7 +250,7 @@ impl Slcan {
             self.write_due()?;
             let longest = match () {
                 () if !self.traffic.reports.is_empty() => Duration::ZERO,
-                () if !self.outbox.is_empty() => LEAD / 2,
+                () if !self.outbox.is_empty() || self.port.has_unwritten() => LEAD / 2,
                 () => SETTLING_TIME,
             };
             let drained = self.read(deadline.since(self.clock.now()).min(longest))?;
@@ -288,7 +296,9 @@ impl Adapter for Slcan {
             ));
         }
         self.outbox.push(frame, self.clock.now())?;
-        self.write_due()
+        // The frame is taken. A port that fails now fails again in the next poll, which reports both.
+        _ = self.write_due();
+        Ok(())
     }
 
     fn poll(&mut self, timeout: Duration, into: &mut Vec<(Timestamp, Activity)>) -> Result<(), Error> {

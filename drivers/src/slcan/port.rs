@@ -93,7 +93,6 @@ impl Port {
             return Ok(true);
         }
         if self.unwritten_since.elapsed() > PATIENCE {
-            self.unwritten.clear();
             _ = self.serial.clear(ClearBuffer::Output);
             let message = format!("the adapter on {} has stopped taking data; replug it", self.name);
             return Err(Error::new(ErrorKind::Disconnected, message));
@@ -107,6 +106,10 @@ impl Port {
         Ok(self.unwritten.is_empty())
     }
 
+    pub fn has_unwritten(&self) -> bool {
+        !self.unwritten.is_empty()
+    }
+
     fn gone(&self) -> Error {
         Error::new(ErrorKind::Disconnected, format!("the adapter on {} was unplugged", self.name))
     }
@@ -115,7 +118,7 @@ impl Port {
 /// Closing a port waits, for up to half a minute, on output that a dead device does not take.
 impl Drop for Port {
     fn drop(&mut self) {
-        for _ in 0..50 {
+        for _ in 0..250 {
             if self.flush().unwrap_or(true) && self.serial.bytes_to_write().unwrap_or(0) == 0 {
                 return;
             }

@@ -53,12 +53,17 @@ impl Traffic {
         }
         self.reports.handed_over(now);
         self.last_marker = self.last_marker % 255 + 1;
-        match self.receipt {
-            Receipt::Nothing => return self.reports.push(now, Activity::Frame(*frame, Direction::Sent)),
-            Receipt::Marker => line::push_hex(self.last_marker.into(), 2, out),
-            Receipt::Queued | Receipt::Transmitted => {}
+        if self.receipt == Receipt::Marker {
+            line::push_hex(self.last_marker.into(), 2, out);
         }
         self.in_flight.push_back(InFlight { frame: *frame, written: now, marker: self.last_marker, queued: false });
+    }
+
+    /// Without receipts, this is as much as can be known of a frame.
+    pub fn port_took_all(&mut self, now: Timestamp) {
+        while self.receipt == Receipt::Nothing && !self.in_flight.is_empty() {
+            self.settle(0, None, now);
+        }
     }
 
     /// Whether frames are stuck in the adapter, so that it must be restarted before they can go out late.
@@ -67,9 +72,7 @@ impl Traffic {
         if overdue && self.receipt == Receipt::Queued && !self.had_receipt {
             // Many home-built adapters answer `V` like a Lawicel, and frames not at all.
             self.receipt = Receipt::Nothing;
-            while !self.in_flight.is_empty() {
-                self.settle(0, None, now);
-            }
+            self.port_took_all(now);
             return false;
         }
         overdue || self.dialect.has_status_command() && self.reports.is_retrying_in_vain(now)
@@ -77,7 +80,10 @@ impl Traffic {
 
     /// The channel was closed, and what was in the adapter is gone.
     pub fn closed(&mut self, now: Timestamp) {
-        let cause = if self.receipt == Receipt::Queued { LossCause::NotSent } else { LossCause::Unacknowledged };
+        let cause = match self.receipt {
+            Receipt::Nothing | Receipt::Queued => LossCause::NotSent,
+            Receipt::Transmitted | Receipt::Marker => LossCause::Unacknowledged,
+        };
         self.reports.lost(now, cause, self.in_flight.len());
         self.in_flight.clear();
     }

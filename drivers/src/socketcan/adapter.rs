@@ -204,7 +204,9 @@ impl Adapter for SocketCan {
     fn send(&mut self, frame: &Frame) -> Result<(), Error> {
         self.info.settings.admit(frame)?;
         self.outbox.push(frame, self.clock.now())?;
-        self.write_due().map_err(|error| explain(&self.info.name, &error))
+        // The frame is taken. If the interface has failed, the next poll reports both.
+        _ = self.write_due();
+        Ok(())
     }
 
     fn poll(&mut self, timeout: Duration, into: &mut Vec<(Timestamp, Activity)>) -> Result<(), Error> {

@@ -64,6 +64,11 @@ impl SlcanEmulator {
         self.firmware.lock().cable_pulled = pulled;
     }
 
+    /// The firmware hangs, and takes nothing from the port, for as long as the result is kept.
+    pub fn hang(&self) -> impl Drop {
+        self.firmware.lock()
+    }
+
     /// Pulls the USB plug.
     pub fn unplug(&mut self) {
         if let Some((stop, thread)) = self.plugged.take() {

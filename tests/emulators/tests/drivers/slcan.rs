@@ -215,3 +215,18 @@ fn hardware_flow_control_is_turned_off() {
     drop(bench.watch(&fd()));
     assert!(stty("-a").contains("-crtscts"));
 }
+
+#[test]
+fn an_adapter_that_hangs_is_given_up_without_blocking_and_each_frame_is_accounted_for() {
+    let bench = Bench::new(Canable2);
+    let mut ours = bench.watch(&fd());
+    let frame = Frame::fd(Id::standard(1), &[7; 64], true).unwrap();
+    let (_hung, mut taken, mut ending) = (bench.emulator.hang(), 0, Ok(()));
+    eventually("the driver gives up", || {
+        taken += (0..4).filter(|_| ours.adapter.send(&frame).is_ok()).count();
+        ending = ours.adapter.poll(std::time::Duration::from_millis(2), &mut ours.seen);
+        ending.is_err()
+    });
+    assert_eq!(ending.unwrap_err().kind(), ErrorKind::Disconnected);
+    assert!(ours.lost(&[LossCause::NotSent]) > 0 && ours.settled() == taken);
+}

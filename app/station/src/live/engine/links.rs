@@ -73,7 +73,10 @@ impl Engine {
         };
         self.setup_changed |= std::mem::replace(&mut bus.setup, setup.clone()) != setup;
         let before = bus.link.replace(LinkState::Up(info.clone()));
-        if before.as_ref().is_some_and(LinkState::is_up) {
+        if let Some(LinkState::Up(former)) = &before {
+            // What an adapter has to say about sending comes only once it has stopped listening.
+            let news = info.notes.iter().filter(|note| !former.notes.contains(note));
+            news.for_each(|note| self.tell(now, Severity::Info, format!("{prefix}{note}")));
             return;
         }
         bus.health.start_afresh();
