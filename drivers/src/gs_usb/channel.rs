@@ -47,6 +47,7 @@ pub struct Channel {
     /// When the youngest frame that has been echoed was written.
     echoed_up_to: Timestamp,
     next_status: Timestamp,
+    health: Result<(), UsbError>,
 }
 
 impl Channel {
@@ -75,6 +76,7 @@ impl Channel {
             last_echo_id: ECHO_IDS - 1,
             echoed_up_to: Timestamp::MIN,
             next_status: clock.now(),
+            health: Ok(()),
         };
         // The last program may have been killed and left it running, with old frames queued.
         let started = channel.reset(false).and_then(|()| channel.start());
@@ -275,6 +277,7 @@ impl Channel {
                 let Ok(transfer) = self.transfers.try_recv() else { break };
                 self.on_transfer(&transfer);
             }
+            self.health?;
             self.keep_house()?;
             self.write_due()?;
             if !self.reports.is_empty() || self.clock.now() >= deadline {
@@ -309,7 +312,7 @@ impl Adapter for Channel {
         self.info.settings.admit(frame)?;
         self.outbox.push(frame, self.clock.now())?;
         // The frame is taken. If the device has failed, the next poll reports both.
-        _ = self.write_due();
+        self.health = self.health.and_then(|()| self.write_due());
         Ok(())
     }
 
