@@ -55,6 +55,35 @@ fn the_captures_export_their_expected_values() {
 }
 
 #[test]
+fn the_captures_list_their_expected_nodes() {
+    for capture in CAPTURES {
+        let expected: Value =
+            serde_json::from_slice(&std::fs::read(data(&format!("liquidcan/{capture}.expected.json"))).unwrap())
+                .unwrap();
+        let listing = succeed(padcheck("nodes", &data(&format!("liquidcan/{capture}.log"))).arg("--json"));
+        let listing: Value = serde_json::from_slice(&listing.stdout).unwrap();
+        let pairs = |found: &Value, expected: &Value| {
+            let [found, expected] = [found, expected].map(|list| list.as_array().unwrap().clone());
+            assert_eq!(found.len(), expected.len());
+            found.into_iter().zip(expected)
+        };
+        for (node, expected) in pairs(&listing["nodes"], &expected["nodes"]) {
+            ["id", "name", "firmware_hash", "liquid_hash"]
+                .into_iter()
+                .for_each(|key| assert_eq!(node[key], expected[key]));
+            for (kind, key) in [("telemetry", "value"), ("parameters", "final")] {
+                for (field, expected) in pairs(&node[kind], &expected[kind]) {
+                    assert_eq!((&field["name"], &field["type"]), (&expected["name"], &expected["type"]));
+                    let text =
+                        field["value"].as_bool().map_or(field["value"].to_string(), |flag| u8::from(flag).to_string());
+                    assert!(is_same(&text, &expected, key), "{field} is not {expected}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
 fn they_still_do_after_a_trip_through_every_frame_format() {
     for capture in CAPTURES {
         let folder = tempfile::tempdir().unwrap();

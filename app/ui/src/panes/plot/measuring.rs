@@ -15,7 +15,8 @@ const HEADINGS: [&str; 7] = ["A", "B", "B-A", "min", "max", "mean", "∫ dt"];
 #[derive(Default)]
 pub(super) struct Measuring {
     /// What the statistics are of.
-    subject: Option<([Timestamp; 2], Vec<(Track, Calibration)>)>,
+    range: [Timestamp; 2],
+    subjects: Vec<(Track, Calibration)>,
     statistics: Vec<Statistics>,
 }
 
@@ -25,10 +26,9 @@ impl Measuring {
         let traces: Vec<&Trace<'_>> = traces.iter().filter(|trace| !trace.hidden).collect();
         // A range that reaches past the present still grows.
         let range = [a.min(b), a.max(b).min(scene.store.now)];
-        let subject =
-            Some((range, traces.iter().map(|trace| (trace.track.clone(), trace.calibration.clone())).collect()));
-        if self.subject != subject {
-            (self.subject, self.statistics) = (subject, vec![Statistics::over(range[0]..=range[1]); traces.len()]);
+        let subjects: Vec<_> = traces.iter().map(|trace| (trace.track.clone(), trace.calibration.clone())).collect();
+        if (range, &subjects) != (self.range, &self.subjects) {
+            *self = Self { range, subjects, statistics: vec![Statistics::over(range[0]..=range[1]); traces.len()] };
         }
         ui.spacing_mut().item_spacing.y = 0.0;
         table_row(ui, scene, None, HEADINGS.map(String::from));
