@@ -5,9 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use padcheck_model::text::count;
-use padcheck_model::{Activity, BusSetup, Event, EventKind, FieldRef, LossCause, Rows, Severity, Timestamp};
+use padcheck_model::{
+    Activity, BusSetup, Event, EventKind, FieldRef, Liveness, LossCause, NodeKey, NodeUpdate, Rows, Severity, Timestamp,
+};
 
-use crate::decoder::{Batch, Decoder};
+use crate::decoder::{Batch, Decoder, VehicleChange};
 use crate::health::{Diagnosis, Health};
 use crate::limits::LimitWatcher;
 use crate::store::{Bus, Store, TracedFrame};
@@ -29,6 +31,7 @@ pub(crate) struct Watch {
     rows: Rows,
     events: Vec<Event>,
     frames: Vec<TracedFrame>,
+    outages: Vec<(Timestamp, NodeKey)>,
     told: BTreeMap<(u8, &'static str), Timestamp>,
 }
 
@@ -114,6 +117,12 @@ impl Watch {
     pub fn digest(&mut self, batch: &mut Batch, decoder: &Decoder) -> Option<Activity> {
         self.limits.judge(&batch.rows, decoder.vehicle(), &mut batch.events);
         self.events.append(&mut batch.events);
+        self.outages.extend(batch.changes.iter().filter_map(|(time, change)| match change {
+            VehicleChange::Node(node, NodeUpdate::ValuesOutdated | NodeUpdate::Liveness(Liveness::Silent)) => {
+                Some((*time, *node))
+            }
+            _ => None,
+        }));
         self.events.drain(..self.events.len().saturating_sub(MOST_WAITING_EVENTS));
         let mut dropped = None;
         if self.rows.len() >= MOST_WAITING_ROWS && !batch.rows.is_empty() {
@@ -131,6 +140,7 @@ impl Watch {
         store.history.append(self.rows.iter(), decoder.vehicle());
         self.rows.clear();
         store.events.extend(self.events.drain(..));
+        store.events.note_outages(self.outages.drain(..));
         store.trace.extend(&self.frames);
         self.frames.clear();
         self.buses

@@ -9,7 +9,10 @@ use std::sync::Arc;
 pub use lookup::LookupError;
 pub use node::{Field, Node};
 
-use crate::{FieldKind, Knowledge, Layout, Liveness, NodeKey, NodeUpdate, Rhythm, Row, TableId, Timestamp, Value};
+use crate::{
+    FieldKind, Knowledge, Layout, Liveness, NodeDescription, NodeKey, NodeUpdate, Record, RecordItem, Rhythm, Row,
+    TableId, Timestamp, Value,
+};
 
 /// The latest row of one layout.
 #[derive(Clone, Debug)]
@@ -141,6 +144,22 @@ impl Vehicle {
         let (table, column) = field.source?;
         let table = &self.tables[table.0];
         Some((table.layout.columns[column].read(&table.previous)?, table.changed?))
+    }
+
+    /// What a recording that starts at `now` needs in order to decode this node. `None` if nothing is known of it.
+    pub fn description_record(&self, node: &Node, now: Timestamp) -> Option<Record> {
+        let firmware_hash = match node.knowledge {
+            Knowledge::Missing | Knowledge::Conflict => return None,
+            // Without its hash, a description with holes cannot pass for a whole one.
+            Knowledge::Partial(_) => None,
+            Knowledge::Complete | Knowledge::Assumed => node.description.firmware_hash,
+        };
+        let fresh =
+            |field: &Field| Some((field.id, self.reading(node, field, now).filter(|reading| !reading.stale)?.value));
+        let description = Box::new(NodeDescription { firmware_hash, ..(*node.description).clone() });
+        let item =
+            RecordItem::Description(description, node.fields_of(FieldKind::Parameter).filter_map(fresh).collect());
+        Some(Record { time: now, bus: node.key.bus, item })
     }
 
     /// Whether the nodes were built against different versions of their protocol.

@@ -4,8 +4,7 @@ use std::io;
 use std::ops::RangeInclusive;
 
 use padcheck_model::{
-    Event, EventKind, FieldKind, Knowledge, Node, NodeDescription, NodeUpdate, Record, RecordItem, Setup, Severity,
-    Timestamp, Vehicle,
+    Event, EventKind, Knowledge, Node, NodeUpdate, Record, RecordItem, Setup, Severity, Timestamp, Vehicle,
 };
 use padcheck_recording::export::{AscLog, CandumpLog, DecodedMcap, McapCopy};
 
@@ -125,21 +124,10 @@ impl<'a> Copier<'a> {
     }
 
     fn describe(&mut self, time: Timestamp, node: &Node, vehicle: &Vehicle) -> io::Result<()> {
-        match node.knowledge {
-            Knowledge::Missing | Knowledge::Conflict => return Ok(()),
-            Knowledge::Assumed => self.warn(time, format!("The description of {} is assumed", node.name))?,
-            Knowledge::Partial(_) | Knowledge::Complete => {}
+        if node.knowledge == Knowledge::Assumed {
+            self.warn(time, format!("The description of {} is assumed", node.name))?;
         }
-        let readings = node.fields_of(FieldKind::Parameter).map(|field| (field.id, vehicle.reading(node, field, time)));
-        let values = readings.filter_map(|(id, reading)| Some((id, reading.filter(|reading| !reading.stale)?.value)));
-        // Without its hash, a description with holes cannot pass for a whole one.
-        let firmware_hash = node.description.firmware_hash.filter(|_| !matches!(node.knowledge, Knowledge::Partial(_)));
-        let description = Box::new(NodeDescription { firmware_hash, ..(*node.description).clone() });
-        self.copy.record(&Record {
-            time,
-            bus: node.key.bus,
-            item: RecordItem::Description(description, values.collect()),
-        })
+        vehicle.description_record(node, time).map_or(Ok(()), |record| self.copy.record(&record))
     }
 
     fn warn(&mut self, time: Timestamp, text: String) -> io::Result<()> {

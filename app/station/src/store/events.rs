@@ -1,6 +1,6 @@
 use std::collections::VecDeque;
 
-use padcheck_model::{Event, EventKind, Severity};
+use padcheck_model::{Event, EventKind, NodeKey, Severity, Timestamp};
 
 const MOST_EVENTS: usize = 20_000;
 
@@ -11,7 +11,7 @@ pub struct EventLog {
     /// Kept apart, so that a chatty node cannot push them out.
     landmarks: VecDeque<Event>,
     alarms: VecDeque<(u64, Event)>,
-    outages: VecDeque<Event>,
+    outages: VecDeque<(Timestamp, NodeKey)>,
     total: u64,
 }
 
@@ -27,9 +27,6 @@ impl EventLog {
         for event in events {
             if matches!(event.kind, EventKind::Marker | EventKind::Write) {
                 push_bounded(&mut self.landmarks, event.clone());
-            }
-            if matches!(event.kind, EventKind::LinkDown | EventKind::Reboot) {
-                push_bounded(&mut self.outages, event.clone());
             }
             if event.severity == Severity::Alarm {
                 push_bounded(&mut self.alarms, (self.total, event.clone()));
@@ -67,9 +64,13 @@ impl EventLog {
         self.landmarks().filter(|event| event.kind == EventKind::Marker)
     }
 
-    /// Lost adapters and reboots: after each, parameters are unknown until they are read again.
-    pub fn outages(&self) -> impl Iterator<Item = &Event> {
-        self.outages.iter()
+    pub(crate) fn note_outages(&mut self, outages: impl Iterator<Item = (Timestamp, NodeKey)>) {
+        outages.for_each(|outage| push_bounded(&mut self.outages, outage));
+    }
+
+    /// When a node rebooted, fell silent or was out of sight. After each, its parameters are unknown until read again.
+    pub fn outages(&self, node: NodeKey) -> impl Iterator<Item = Timestamp> {
+        self.outages.iter().filter(move |(_, of)| *of == node).map(|(time, _)| *time)
     }
 
     /// The alarms numbered `first` and up, with their numbers.

@@ -103,6 +103,20 @@ fn a_recording_that_starts_late_decodes_by_itself() {
 }
 
 #[test]
+fn a_node_with_holes_in_its_description_keeps_its_name_and_its_holes_in_a_late_recording() {
+    let mut rig = Rig::demo_with(&Rig::config(), 1);
+    rig.towards_station = Box::new(|frame| if frame.data().starts_with(&[21, 2]) { vec![] } else { vec![frame] });
+    rig.run_for(ms(400));
+    rig.records = rig.engine.descriptions(rig.now);
+    rig.run_for(ms(500));
+    let store = replay(&rig, &rig.records, &PlaybackOptions::default());
+    assert_eq!(
+        (store.vehicle.find_node("EngineECU").unwrap().state(), count(&store, "EngineECU", "thrust")),
+        ("incomplete", 50)
+    );
+}
+
+#[test]
 fn early_telemetry_is_decoded_with_a_description_from_later_or_from_the_workspace() {
     let mut rig = Rig::serving();
     rig.records.clear();

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use eframe::egui::{ColorImage, Rect};
+use padcheck_model::Origin;
 use padcheck_model::text::count;
 use padcheck_station::config_file::ConfigFile;
 use padcheck_station::history;
@@ -33,16 +34,19 @@ impl App {
             (self.session.file(), Some(self.settings.recordings_folder()).filter(|folder| folder.is_dir()));
         let data_folder = beside(file.as_deref()).or(recordings).unwrap_or_else(here);
         let team_folder = beside(self.own_document().path.as_deref()).unwrap_or_else(here);
+        // Not every format has a place to say so.
+        let mark = if self.store().read().origin == Origin::Simulation { "-simulated" } else { "" };
         match purpose {
             FilePurpose::Record => self.new_recording_path(),
             FilePurpose::Export(extension) => {
                 let stem = file.as_deref().and_then(Path::file_stem).unwrap_or_default().to_string_lossy();
                 let same_kind =
                     file.as_deref().and_then(Path::extension).is_some_and(|own| own.eq_ignore_ascii_case(extension));
-                data_folder.join(format!("{stem}{}.{extension}", if same_kind { "-export" } else { "" }))
+                let mark = if stem.contains("simulat") { "" } else { mark };
+                data_folder.join(format!("{stem}{mark}{}.{extension}", if same_kind { "-export" } else { "" }))
             }
             FilePurpose::SavePicture(_) => data_folder.join("plot.png"),
-            FilePurpose::SavePlotData(..) => data_folder.join("plot.csv"),
+            FilePurpose::SavePlotData(..) => data_folder.join(format!("plot{mark}.csv")),
             FilePurpose::OpenRecording | FilePurpose::RecordingsFolder => data_folder,
             FilePurpose::SaveWorkspace => self.document.path.clone().unwrap_or(team_folder.join("workspace.ron")),
             FilePurpose::SaveParameters => team_folder.join("parameters.ron"),

@@ -181,8 +181,13 @@ impl Panes {
                 "There is no pane. Click a field on the left to plot it, or press \"Add a pane\".",
             );
         }
-        let mut behavior = Behavior { current: self.current(), scene, last_used: &mut self.last_used };
+        let mut behavior =
+            Behavior { current: self.current(), scene, last_used: &mut self.last_used, tabs: Vec::new() };
         self.tree.ui(&mut behavior, ui);
+        // While the tree is being drawn, the tiles around a tab are out of reach.
+        for (id, tab) in behavior.tabs {
+            tab.context_menu(|ui| layout::tab_menu(ui, &mut self.tree.tiles, id));
+        }
     }
 }
 
@@ -200,6 +205,7 @@ struct Behavior<'a, 'scene> {
     scene: &'a mut Scene<'scene>,
     current: Option<TileId>,
     last_used: &'a mut Option<TileId>,
+    tabs: Vec<(TileId, egui::Response)>,
 }
 
 impl egui_tiles::Behavior<Pane> for Behavior<'_, '_> {
@@ -226,6 +232,8 @@ impl egui_tiles::Behavior<Pane> for Behavior<'_, '_> {
                     && let Some(field) = egui::DragAndDrop::take_payload::<FieldRef>(ui.ctx())
                 {
                     pane.set_field((*field).clone(), true);
+                    // The keys now mean the panes again, and not the search box that the field was found with.
+                    ui.memory_mut(egui::Memory::stop_text_input);
                     *self.last_used = Some(id);
                 }
             }
@@ -245,7 +253,7 @@ impl egui_tiles::Behavior<Pane> for Behavior<'_, '_> {
         if response.clicked() && tiles.get_pane(&id).is_some_and(|pane| pane.fields().is_some()) {
             *self.last_used = Some(id);
         }
-        response.context_menu(|ui| layout::tab_menu(ui, tiles, id));
+        self.tabs.push((id, response.clone()));
         response
     }
 

@@ -1,5 +1,6 @@
 //! The line that says what matters most now. It is always there, so that nothing moves when trouble comes.
 
+use eframe::egui::containers::menu::MenuButton;
 use eframe::egui::{self, RichText, Ui};
 use padcheck_drivers::Mode;
 use padcheck_model::text::count;
@@ -69,9 +70,10 @@ impl Strip<'_> {
             _ => (palette.tint(color), palette.text),
         };
         let buttons = |ui: &mut Ui, scene: &mut Scene<'_>| {
-            if !others.is_empty() {
-                ui.menu_button(format!("{} more", others.len()), |ui| list(ui, scene, others));
-            }
+            // Its room is kept free, so that the buttons beside it stay where they are.
+            let more = egui::Button::new(format!("{} more", others.len())).min_size(egui::vec2(70.0, 0.0));
+            let shown = if others.is_empty() { egui::UiBuilder::new().invisible() } else { egui::UiBuilder::new() };
+            ui.scope_builder(shown, |ui| MenuButton::from_button(more).ui(ui, |ui| list(ui, scene, others)));
             offers(ui, scene, first);
         };
         let text = |ui: &mut Ui, _: &mut Scene<'_>| {
@@ -116,7 +118,9 @@ impl Strip<'_> {
 
 fn offers(ui: &mut Ui, scene: &mut Scene<'_>, message: &Message) {
     for (label, action) in message.offers.iter().rev() {
-        if ui.button(*label).clicked() {
+        // A click counts only if the button meant the same when it was pressed.
+        let identity = ui.scope_id().with(label);
+        if ui.scope_builder(egui::UiBuilder::new().scope_id(identity), |ui| ui.button(*label)).inner.clicked() {
             scene.act(action.clone());
         }
     }
@@ -125,12 +129,12 @@ fn offers(ui: &mut Ui, scene: &mut Scene<'_>, message: &Message) {
 fn list(ui: &mut Ui, scene: &mut Scene<'_>, messages: &[Message]) {
     ui.set_width(560.0);
     egui::ScrollArea::vertical().max_height(480.0).show(ui, |ui| {
-        for message in messages {
+        for (index, message) in messages.iter().enumerate() {
             let (shape, color) = scene.palette.severity(message.severity);
             ui.horizontal_wrapped(|ui| {
                 ui.colored_label(color, shape);
                 ui.label(&message.text);
-                offers(ui, scene, message);
+                ui.push_id(index, |ui| offers(ui, scene, message));
             });
             ui.separator();
         }

@@ -73,6 +73,8 @@ pub(super) enum Fit {
 pub(super) struct Registry {
     round: u64,
     identity: Option<(Identity, u64)>,
+    /// From a stored description that has holes, and so gives no identity.
+    stored_name: Option<String>,
     fields: BTreeMap<FieldKey, (Definition, u64)>,
     groups: BTreeMap<u8, (Vec<u8>, u64)>,
 }
@@ -129,6 +131,7 @@ impl Registry {
     fn forget_earlier_rounds(&mut self) -> bool {
         let (current, before) = (self.round, self.fields.len());
         self.identity.take_if(|(_, round)| *round != current);
+        self.stored_name = None;
         self.fields.retain(|_, (_, round)| *round == current);
         self.groups.retain(|_, (_, round)| *round == current);
         self.fields.len() != before
@@ -139,7 +142,7 @@ impl Registry {
         self.start_round();
         let round = if assumed { ASSUMED } else { self.round };
         let count = |kind| node.fields.iter().filter(|field| field.kind == kind).count();
-        let mut filled = self.clone();
+        let mut filled = Self { stored_name: node.name.as_deref().map(text::printable), ..self.clone() };
         let mut agrees = true;
         if let (Some(name), Some(firmware_hash), Some(liquid_hash)) =
             (&node.name, node.firmware_hash, node.protocol_hash)
@@ -240,7 +243,7 @@ impl Registry {
         };
         NodeDescription {
             id: id.into(),
-            name: self.identity().map(|identity| identity.name.clone()),
+            name: self.identity().map(|identity| identity.name.clone()).or(self.stored_name.clone()),
             firmware_hash: self.identity().map(|identity| identity.firmware_hash),
             protocol_hash: self.identity().map(|identity| identity.liquid_hash),
             fields: self.fields.keys().filter_map(field).collect(),

@@ -7,8 +7,8 @@ mod writes;
 use std::sync::Arc;
 
 use padcheck_model::{
-    Activity, BusSetup, Direction, Event, EventKind, FieldKind, FieldRef, Frame, Knowledge, NodeDescription, Origin,
-    Record, RecordItem, Request, Setup, Severity, Timestamp, text,
+    Activity, BusSetup, Direction, Event, EventKind, FieldRef, Frame, Origin, Record, RecordItem, Request, Setup,
+    Severity, Timestamp, text,
 };
 
 use super::link::LinkCommand;
@@ -192,25 +192,7 @@ impl Engine {
     /// What a recording that starts now needs in order to decode by itself.
     pub fn descriptions(&self, now: Timestamp) -> Vec<Record> {
         let vehicle = self.decoder.vehicle();
-        let described =
-            vehicle.nodes().filter(|node| matches!(node.knowledge, Knowledge::Complete | Knowledge::Partial(_)));
-        let records = described.map(|node| {
-            let values = node.fields_of(FieldKind::Parameter).filter_map(|field| {
-                vehicle
-                    .reading(node, field, now)
-                    .filter(|reading| !reading.stale)
-                    .map(|reading| (field.id, reading.value))
-            });
-            // Without its hashes, a description with holes cannot pass for a whole one.
-            let firmware_hash = node.description.firmware_hash.filter(|_| node.knowledge == Knowledge::Complete);
-            let description = NodeDescription { firmware_hash, ..(*node.description).clone() };
-            Record {
-                time: now,
-                bus: node.key.bus,
-                item: RecordItem::Description(Box::new(description), values.collect()),
-            }
-        });
-        records.collect()
+        vehicle.nodes().filter_map(|node| vehicle.description_record(node, now)).collect()
     }
 
     pub fn publish(&mut self, now: Timestamp, store: &mut Store) {

@@ -52,8 +52,7 @@ impl Plot {
 
 fn value_of<'a>(scene: &Scene<'a>, trace: &Trace<'_>) -> Shown<'a> {
     let Some(cursor) = scene.time.cursor else { return scene.shown(&trace.name) };
-    let sample = scene.store.history.sample_at(&trace.track, cursor);
-    scene.show_value(&trace.name, sample.map(|(sample, stale)| (sample.value, stale)), trace.track.holds_value)
+    scene.show_value(&trace.name, trace.value_at(scene, cursor), trace.track.holds_value)
 }
 
 fn entry(ui: &mut Ui, scene: &Scene<'_>, trace: &Trace<'_>, label: &str, shown: &Shown<'_>) -> egui::Response {

@@ -34,10 +34,9 @@ impl Measuring {
         table_row(ui, scene, None, HEADINGS.map(String::from));
         for (trace, statistics) in traces.iter().zip(&mut self.statistics) {
             statistics.advance(&scene.store.history, &trace.track, trace.calibration, SAMPLES_AT_ONCE / traces.len());
-            let at = |cursor| scene.store.history.sample_at(&trace.track, cursor).filter(|(_, stale)| !stale);
-            let [a, b] = cursors.map(|cursor| {
-                at(cursor).map_or(f64::NAN, |(sample, _)| trace.calibration.apply(sample.value.as_f64()))
-            });
+            let at = |cursor| trace.value_at(scene, cursor).filter(|(_, stale)| !stale);
+            let [a, b] =
+                cursors.map(|cursor| at(cursor).map_or(f64::NAN, |(raw, _)| trace.calibration.apply(raw.as_f64())));
             let integral = if statistics.count > 0 { statistics.integral } else { f64::NAN };
             let numbers = [a, b, b - a, statistics.min, statistics.max, statistics.mean(), integral];
             let mut cells =

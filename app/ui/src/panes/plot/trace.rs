@@ -1,7 +1,7 @@
 //! A field's line for one picture.
 
 use eframe::egui::Color32;
-use padcheck_model::{Calibration, DataType, Event, FieldRef, Timestamp};
+use padcheck_model::{Calibration, DataType, FieldRef, Timestamp, Value};
 use padcheck_station::history::{Point, Track};
 
 use super::Plot;
@@ -20,11 +20,19 @@ pub(super) struct Trace<'a> {
     pub is_whole: bool,
     /// The share of the way across, and the shown value. NaN breaks the line.
     pub points: Vec<[f64; 2]>,
+    /// For a parameter: when its value stopped being known.
+    outages: Vec<Timestamp>,
 }
 
 impl Trace<'_> {
     pub fn has_states(&self) -> bool {
         self.is_boolean || self.calibration.states.iter().any(|state| state.value.is_some())
+    }
+
+    /// The last raw value at or before `time`, and whether it was stale by then.
+    pub fn value_at(&self, scene: &Scene<'_>, time: Timestamp) -> Option<(Value, bool)> {
+        let (sample, stale) = scene.store.history.sample_at(&self.track, time)?;
+        Some((sample.value, stale || self.outages.iter().any(|outage| sample.time < *outage && *outage <= time)))
     }
 
     /// Fields with the same scale share an axis.
@@ -58,6 +66,10 @@ fn trace<'a>(plot: &Plot, scene: &Scene<'a>, index: usize, name: &FieldRef, widt
         is_boolean: data_type == Some(DataType::Bool),
         is_whole: calibration.keeps_value() && data_type.is_some_and(|data_type| !data_type.is_float()),
         points: Vec::new(),
+        outages: found
+            .filter(|_| track.holds_value)
+            .map(|(node, _)| store.events.outages(node.key).collect())
+            .unwrap_or_default(),
         track,
     };
     if trace.hidden {
@@ -67,12 +79,7 @@ fn trace<'a>(plot: &Plot, scene: &Scene<'a>, index: usize, name: &FieldRef, widt
     let start = *range.start();
     let mut points = store.history.thinned(&trace.track, range, width.max(1.0) as usize);
     if trace.track.holds_value {
-        let is_ours = |event: &&Event| event.node.is_none() || event.node == found.map(|(node, _)| node.key);
-        points = held(
-            &points,
-            &store.events.outages().filter(is_ours).map(|event| event.time).collect::<Vec<_>>(),
-            store.now,
-        );
+        points = held(&points, &trace.outages, store.now);
     }
     let in_steps = trace.track.holds_value || trace.has_states();
     for (time, raw) in points {
@@ -98,4 +105,16 @@ fn held(points: &[Point], outages: &[Timestamp], end: Timestamp) -> Vec<Point> {
         }
     }
     line
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_parameters_line_breaks_while_its_value_is_unknown() {
+        let line = held(&[(Timestamp(1), 5.0), (Timestamp(8), 6.0)], &[Timestamp(3), Timestamp(4)], Timestamp(9));
+        let line: Vec<String> = line.iter().map(|(time, value)| format!("{}:{value}", time.0)).collect();
+        assert_eq!(line, ["1:5", "3:5", "3:NaN", "8:6", "9:6"]);
+    }
 }
