@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, bail, ensure};
-use padcheck_model::{Field, FieldKind, Knowledge, LookupError, Node, Origin, Severity, Timestamp, text};
+use padcheck_model::{EventKind, Field, FieldKind, Knowledge, LookupError, Node, Origin, Severity, Timestamp, text};
 use padcheck_station::live::{Command, Config, LiveState, MonitorReason, Role, Station};
 use padcheck_station::replay::Loader;
 use padcheck_station::store::{SharedStore, Store};
@@ -137,7 +137,14 @@ impl Session {
             let worth_telling =
                 new.filter(|event| event.severity >= self.least_severity && Some(&event.text) != failure);
             worth_telling
-                .map(|event| format!("{} {}: {}", text::clock(event.time), event.severity.name(), event.text))
+                .map(|event| {
+                    format!(
+                        "{} {}: {}",
+                        text::clock(event.time),
+                        if event.kind == EventKind::Marker { "marker" } else { event.severity.name() },
+                        event.text
+                    )
+                })
                 .collect()
         });
         lines.iter().for_each(note);

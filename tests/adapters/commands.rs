@@ -162,3 +162,39 @@ fn every_command_that_serves_says_that_its_heartbeats_end_with_it() {
         assert!(help.contains("The heartbeats end with this command"), "{words}");
     }
 }
+
+#[test]
+fn four_buses_share_one_recording() {
+    let pads = [(); 4].map(|()| Pad::with(&[]));
+    let others = pads[1..].iter().flat_map(|pad| ["--bus".into(), pad.dongle.address()]);
+    let recorder = Background(pads[0].command("record", &["-o", "run.mcap"]).args(others).spawn().unwrap());
+    eventually("every bus is served and read", || {
+        pads.iter().all(|pad| pad.frames_of_type("3C") >= 16 && pad.frames_of_type("28") >= 12)
+    });
+    recorder.stop("INT");
+    let recording = pads[0].folder.path().join("run.mcap").display().to_string();
+    assert_eq!(json(&mut padcheck(&["nodes", &recording]))["nodes"].as_array().unwrap().len(), 16);
+    assert_eq!(
+        run(&mut padcheck(&["get", &recording, "EngineECU #3@4.igniter_ms"]), 0).0,
+        "EngineECU #3@4.igniter_ms = 800\n"
+    );
+    assert!(run(&mut padcheck(&["get", &recording, "3.igniter_ms"]), 2).1.contains("could mean"));
+}
+
+#[test]
+fn a_computer_that_slept_opens_its_adapter_again() {
+    let pad = Pad::with(&[]);
+    let recorder = Background(pad.command("record", &["-o", "run.mcap"]).spawn().unwrap());
+    let signal = |name: &str| run(Command::new("sh").arg("-c").arg(format!("kill -{name} {}", recorder.0.id())), 0);
+    let openings = || pad.dongle.lines().iter().filter(|line| *line == "O").count();
+    eventually("it serves", || pad.frames_of_type("28") > 4);
+    // To the program, being stopped is the same as the computer sleeping.
+    signal("STOP");
+    std::thread::sleep(std::time::Duration::from_millis(5500));
+    let (heartbeats, opened) = (pad.frames_of_type("28"), openings());
+    signal("CONT");
+    eventually("it serves again", || openings() > opened && pad.frames_of_type("28") > heartbeats + 8);
+    recorder.stop("INT");
+    run(padcheck(&["export", "run.mcap", "-o", "events.csv", "--events"]).current_dir(pad.folder.path()), 0);
+    assert!(std::fs::read_to_string(pad.folder.path().join("events.csv")).unwrap().contains("the computer was asleep"));
+}

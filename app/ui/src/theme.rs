@@ -128,6 +128,7 @@ pub fn apply(ctx: &egui::Context, theme: Theme) {
     style.spacing.interact_size.y = 21.0;
     style.spacing.window_margin = egui::Margin::same(12);
     style.spacing.scroll = egui::style::ScrollStyle::solid();
+    style.spacing.scroll.foreground_color = theme == Theme::HighContrast;
     style.interaction.selectable_labels = false;
     style.animation_time = 0.0;
 
@@ -136,6 +137,10 @@ pub fn apply(ctx: &egui::Context, theme: Theme) {
         (palette.panel, palette.panel, palette.canvas);
     (visuals.warn_fg_color, visuals.error_fg_color, visuals.hyperlink_color) =
         (palette.warning, palette.critical, palette.accent);
+    if theme == Theme::HighContrast {
+        // What egui does for light letters on a dark ground makes dark ones bolder.
+        visuals.text_options = egui::Visuals::dark().text_options;
+    }
     visuals.weak_text_color = Some(palette.weak);
     visuals.window_stroke = Stroke::new(1.0, palette.weak);
     visuals.selection.bg_fill = palette.canvas.lerp_to_gamma(palette.accent, 0.32);

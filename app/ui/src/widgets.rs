@@ -5,6 +5,8 @@ use eframe::egui::{self, Align, Align2, Color32, FontId, Layout, Rect, Response,
 use padcheck_model::parse_number;
 use padcheck_station::workspace::Band;
 
+use crate::theme::Palette;
+
 pub const ROW_HEIGHT: f32 = 19.0;
 
 pub fn mono() -> FontId {
@@ -28,6 +30,14 @@ pub fn symbol_button(ui: &mut Ui, symbol: &str, name: &str) -> Response {
 
 pub fn filled_button(text: &str, fill: Color32, on_fill: Color32) -> egui::Button<'static> {
     egui::Button::new(RichText::new(text).monospace().size(14.0).color(on_fill)).fill(fill)
+}
+
+/// The button that a dialog is there for. Disabled, it stays plain, as its colour would then be unreadable.
+pub fn main_button(ui: &mut Ui, palette: &Palette, text: &str, is_enabled: bool) -> Response {
+    match is_enabled {
+        true => ui.add(egui::Button::new(RichText::new(text).color(palette.on_color)).fill(palette.accent)),
+        false => ui.add_enabled(false, egui::Button::new(text)),
+    }
 }
 
 pub fn badge(ui: &mut Ui, text: &str, fill: Color32, on_fill: Color32) -> Response {

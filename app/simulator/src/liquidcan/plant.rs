@@ -95,7 +95,7 @@ impl Plant {
         } else {
             self.p_ox += boil_off * seconds;
         }
-        self.p_ox = (self.p_ox - 1.6 * flow * seconds).max(AMBIENT);
+        self.p_ox = (self.p_ox - 0.8 * flow * seconds).max(AMBIENT);
         approach(&mut self.t_ox, 5.4 + (self.p_ox - 36.0) * 1.1, 3.0, seconds);
     }
 }

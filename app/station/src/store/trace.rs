@@ -75,6 +75,11 @@ impl Trace {
         self.total - self.frames.len() as u64..self.total
     }
 
+    /// How many of the frames that are kept came at or before `time`.
+    pub fn count_until(&self, time: Timestamp) -> usize {
+        self.frames.partition_point(|traced| traced.time <= time)
+    }
+
     pub fn get(&self, number: u64) -> Option<&TracedFrame> {
         self.frames.get(number.checked_sub(self.numbers().start)? as usize)
     }

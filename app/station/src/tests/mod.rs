@@ -6,4 +6,5 @@ mod replay;
 pub(crate) mod rig;
 mod safety;
 mod serving;
+mod threads;
 mod writes;

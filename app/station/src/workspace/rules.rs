@@ -66,6 +66,10 @@ impl Rules {
         self.workspace.guards.get(field)
     }
 
+    pub fn is_hazardous(&self, field: &FieldRef) -> bool {
+        self.guard(field).is_some_and(|guard| guard.hazardous)
+    }
+
     /// Whether the field's guard lets this raw value be written.
     pub fn admit(&self, field: &FieldRef, raw: Value, hazard_confirmed: bool) -> Result<(), String> {
         let (guard, calibration) = (self.guard(field).copied().unwrap_or_default(), self.calibrations.of(field));

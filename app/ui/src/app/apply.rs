@@ -58,7 +58,7 @@ impl App {
                 ask("Replace the file?", format!("{} already exists.", path.display()), "Replace it")
             }
             Action::Write(WriteRequest { field, change: change @ Change::Set(_), .. })
-                if self.document.rules.guard(field).is_some_and(|guard| guard.hazardous) =>
+                if self.document.rules.is_hazardous(field) =>
             {
                 let text = format!(
                     "{}\n\nThis parameter is marked as hazardous.",
@@ -89,8 +89,13 @@ impl App {
             }
 
             Action::Station(command) => self.send(command),
-            // A hazardous write gets here only by way of its question.
-            Action::Write(request) => self.send(WriteRequest { hazard_confirmed: true, ..request }.into()),
+            Action::Write(request) => {
+                // A hazardous write gets here only by way of its question.
+                self.send(
+                    WriteRequest { hazard_confirmed: self.document.rules.is_hazardous(&request.field), ..request }
+                        .into(),
+                );
+            }
             Action::Record => self.send(Command::StartRecording(self.new_recording_path())),
             Action::Marker => self.send(Command::Marker { time: None, note: String::new() }),
 

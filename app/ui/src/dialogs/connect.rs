@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crossbeam_channel::Receiver;
-use eframe::egui::{self, Button, RichText, Ui};
+use eframe::egui::{self, RichText, Ui};
 use padcheck_drivers::{Address, Bitrate, Capabilities, Found};
 use padcheck_model::ProtocolKind;
 use padcheck_station::settings::Settings;
@@ -96,9 +96,7 @@ impl ConnectDialog {
         let (connection, palette) = (self.chosen(), scene.palette);
         let label = if connection.monitor { "Connect as a monitor" } else { "Connect as the server" };
         ui.horizontal(|ui| {
-            let button = Button::new(RichText::new(label).color(palette.on_color)).fill(palette.accent);
-            if ui
-                .add_enabled(!connection.buses.is_empty(), button)
+            if widgets::main_button(ui, &palette, label, !connection.buses.is_empty())
                 .on_disabled_hover_text("Choose an adapter first")
                 .clicked()
             {

@@ -127,7 +127,7 @@ impl FieldDialog {
         }
         ui.label("Trip after");
         named(
-            ui.add(egui::DragValue::new(&mut self.trip_after).range(1..=1_000_000).suffix(" samples in a row")),
+            ui.add(egui::DragValue::new(&mut self.trip_after).range(1..=1_000_000).suffix(" in a row")),
             "Trip after",
         );
         ui.end_row();

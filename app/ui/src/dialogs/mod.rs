@@ -10,7 +10,7 @@ mod small;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use eframe::egui::{self, Align2, Button, RichText, Ui};
+use eframe::egui::{self, Align2, Ui};
 use padcheck_model::{ProtocolKind, Timestamp};
 use padcheck_station::parameter_set::ParameterSet;
 use padcheck_station::settings::Settings;
@@ -101,9 +101,7 @@ fn buttons(ui: &mut Ui, scene: &Scene<'_>, main: &str, is_enabled: bool) -> Opti
     ui.add_space(2.0);
     let palette = scene.palette;
     let row = ui.horizontal(|ui| {
-        let yes = ui
-            .add_enabled(is_enabled, Button::new(RichText::new(main).color(palette.on_color)).fill(palette.accent))
-            .clicked();
+        let yes = crate::widgets::main_button(ui, &palette, main, is_enabled).clicked();
         let no = ui.button("Cancel").clicked();
         (yes || no).then_some(yes)
     });

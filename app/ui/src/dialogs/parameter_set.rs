@@ -69,10 +69,7 @@ impl SetDialog {
             }
             return Stay::Open;
         }
-        let hazards = differences
-            .iter()
-            .filter(|(field, _)| scene.rules.guard(field).is_some_and(|guard| guard.hazardous))
-            .count();
+        let hazards = differences.iter().filter(|(field, _)| scene.rules.is_hazardous(field)).count();
         if hazards > 0 {
             ui.checkbox(
                 &mut self.hazards_confirmed,

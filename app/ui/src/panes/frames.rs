@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use eframe::egui::text::{LayoutJob, TextFormat};
 use eframe::egui::{self, Align2, Button, FontId, Rect, Sense, Ui};
-use padcheck_model::{Direction, Frame, FrameKind, Vehicle};
+use padcheck_model::{Direction, Frame, FrameKind, Timestamp, Vehicle};
 use padcheck_station::live::Command;
 use padcheck_station::store::{Trace, TraceGroup, TracedFrame};
 
@@ -78,7 +78,10 @@ impl Frames {
                     ui.horizontal(|ui| self.sending(ui, scene));
                 });
         } else if scene.store.trace.numbers().start > 0 {
-            ui.weak(format!("These are the last {} frames. An export holds them all.", Trace::MOST_FRAMES));
+            ui.weak(format!(
+                "Only the last {} frames of the file are listed. An export holds them all.",
+                Trace::MOST_FRAMES
+            ));
         }
         ui.spacing_mut().item_spacing.y = 0.0;
         let trace = self.frozen.as_ref().unwrap_or(&scene.store.trace);
@@ -107,7 +110,13 @@ impl Frames {
                 ui.request_repaint();
             }
         }
-        let count = if is_searching { self.found.len() } else { (numbers.end - numbers.start) as usize };
+        // A replay's trace ends at its position.
+        let until = if scene.store.file.is_some() { scene.now } else { Timestamp::MAX };
+        let count = if is_searching {
+            self.found.partition_point(|traced| traced.time <= until)
+        } else {
+            trace.count_until(until)
+        };
         list.stick_to_bottom(true).show_rows(ui, ROW_HEIGHT, count, |ui, visible| {
             let frame = |index: usize| {
                 if is_searching { self.found.get(index) } else { trace.get(numbers.start + index as u64) }

@@ -93,7 +93,7 @@ impl Parameters {
         let [label, value, undo, editor, lock] =
             [116.0 + spare * 0.45, 94.0 + spare * 0.2, 27.0, 140.0, 62.0].map(|width| column(&mut rest, width));
 
-        let hazard = if scene.rules.guard(&name).is_some_and(|guard| guard.hazardous) { " ▲" } else { "" };
+        let hazard = if scene.rules.is_hazardous(&name) { " ▲" } else { "" };
         let width = paint_line(
             ui,
             label,

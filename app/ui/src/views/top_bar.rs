@@ -9,7 +9,7 @@ use crate::action::{Action, DialogKind, FilePurpose};
 use crate::document::Document;
 use crate::scene::Scene;
 use crate::session::Session;
-use crate::widgets::{badge, bar, filled_button};
+use crate::widgets::{badge, bar, filled_button, main_button};
 
 pub struct TopBar<'a> {
     pub session: &'a Session,
@@ -32,8 +32,7 @@ impl TopBar<'_> {
     /// From the right. They keep their places whatever their state, so that none moves under the pointer.
     fn controls(&self, ui: &mut Ui, scene: &mut Scene<'_>) {
         let Some(live) = scene.live() else {
-            let palette = scene.palette;
-            if ui.add(Button::new(RichText::new("Connect…").color(palette.on_color)).fill(palette.accent)).clicked() {
+            if main_button(ui, &scene.palette, "Connect…", true).clicked() {
                 scene.act(Action::Show(DialogKind::Connect));
             }
             if !matches!(self.session, Session::Empty(_)) && ui.button("Close").clicked() {

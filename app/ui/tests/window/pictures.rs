@@ -22,7 +22,11 @@ fn record_hot_fire(path: &Path) {
     }];
     let mut writer =
         padcheck_recording::Writer::create(path, &Setup { origin: Origin::Simulation, buses, workspace }).unwrap();
-    let mut vehicle = padcheck_simulator::demo(ProtocolKind::LiquidCan, Default::default(), 1);
+    let mut vehicle = padcheck_simulator::demo(
+        ProtocolKind::LiquidCan,
+        [padcheck_simulator::Fault::LowBattery].into_iter().collect(),
+        1,
+    );
     for step in 0..3200u64 {
         // Undated, so that the computer's time zone does not show.
         let (time, mut frames) = (Timestamp(0) + Duration::from_millis(step * 5), Vec::new());

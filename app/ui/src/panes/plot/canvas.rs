@@ -32,20 +32,15 @@ impl Plot {
             .enumerate()
             .for_each(|(side, scale)| scale.iter().for_each(|scale| scale.paint(ui, scene, area, side)));
 
+        if let Some((word, color)) = scene.disguise() {
+            // Also in a saved picture.
+            let above = Rect::from_x_y_ranges(area.x_range(), free.top()..=area.top() - 2.0);
+            paint_line(ui, above, Align2::RIGHT_BOTTOM, word, FontId::monospace(11.0), color);
+        }
+
         let mut inner = ui.new_child(egui::UiBuilder::new().id_salt("canvas").max_rect(area));
         inner.set_clip_rect(area.expand(1.0).intersect(ui.clip_rect()));
         let ui = &mut inner;
-        if let Some((word, color)) = scene.disguise() {
-            // Also in a saved picture.
-            paint_line(
-                ui,
-                area.shrink(4.0),
-                Align2::RIGHT_BOTTOM,
-                word,
-                FontId::monospace(12.0),
-                color.gamma_multiply(0.7),
-            );
-        }
         let response = named(lines(ui, scene, area, traces, &scales, &time_ticks), "Plot area");
         paint_limits(ui, scene, area, traces, &scales);
         ui.painter().rect_stroke(area, 0, Stroke::new(1.0, scene.palette.line), egui::StrokeKind::Outside);
@@ -148,6 +143,7 @@ fn lines(
                 if is_sparse || is_speck {
                     dots.extend(piece.iter().map(place));
                 }
+                let piece = corners(piece);
                 if piece.windows(2).any(|pair| (pair[1][0] - pair[0][0]) * f64::from(area.width()) < 1.0) {
                     // Where a joined line doubles back within a pixel, its corner shoots past the true extreme.
                     let on_screen =
@@ -170,12 +166,21 @@ fn lines(
     shown.response
 }
 
+/// Leaves out the points in the middle of level stretches, whose seams would show.
+fn corners(line: &[[f64; 2]]) -> Vec<[f64; 2]> {
+    let is_level = |index: usize| {
+        index > 0
+            && line.get(index - 1..=index + 1).is_some_and(|three| three.iter().all(|point| point[1] == three[0][1]))
+    };
+    (0..line.len()).filter(|index| !is_level(*index)).map(|index| line[index]).collect()
+}
+
 fn paint_limits(ui: &Ui, scene: &Scene<'_>, area: Rect, traces: &[Trace<'_>], scales: &[Option<Scale>; 2]) {
     let limited = traces
         .iter()
         .filter(|trace| !trace.hidden)
         .filter_map(|trace| Some((trace, scene.rules.limits(&trace.name)?, scales[trace.side].as_ref()?)));
-    let limited: Vec<_> = limited.collect();
+    let (limited, mut labels): (Vec<_>, Vec<Rect>) = (limited.collect(), Vec::new());
     for (index, (trace, limits, scale)) in limited.iter().enumerate() {
         // With several, each field shades only a strip of its own, as one's danger is another's normal.
         let lane = if limited.len() == 1 {
@@ -208,18 +213,15 @@ fn paint_limits(ui: &Ui, scene: &Scene<'_>, area: Rect, traces: &[Trace<'_>], sc
                     } else {
                         y + 1.0
                     };
-                    let place = Rect::from_x_y_ranges(
-                        area.left() + 7.0 * limited.len() as f32 + 2.0..=area.right(),
-                        top..=top + 13.0,
-                    );
-                    paint_line(
-                        ui,
-                        place,
-                        Align2::LEFT_CENTER,
-                        &format!("{owner} {word} {end}"),
-                        FontId::proportional(11.0),
-                        color,
-                    );
+                    let beside = labels
+                        .iter()
+                        .filter(|label| (label.top() - top).abs() < 13.0)
+                        .map(|label| label.right() + 10.0);
+                    let left = beside.fold(area.left() + 7.0 * limited.len() as f32 + 2.0, f32::max);
+                    let (place, text) =
+                        (Rect::from_x_y_ranges(left..=area.right(), top..=top + 13.0), format!("{owner} {word} {end}"));
+                    let width = paint_line(ui, place, Align2::LEFT_CENTER, &text, FontId::proportional(11.0), color);
+                    labels.push(place.with_max_x(left + width));
                 }
             }
         }
@@ -296,7 +298,7 @@ fn paint_cursors(ui: &Ui, scene: &Scene<'_>, area: Rect) {
         );
         for (x, letter) in [(a, "A"), (b, "B")] {
             painter.vline(x, area.y_range(), Stroke::new(1.5, palette.accent));
-            let tag = Rect::from_center_size(pos2(x, area.top() + 7.0), vec2(14.0, 14.0));
+            let tag = Rect::from_center_size(pos2(x, area.bottom() - 7.0), vec2(14.0, 14.0));
             painter.rect_filled(tag, 2, palette.accent);
             painter.text(tag.center(), Align2::CENTER_CENTER, letter, FontId::monospace(11.0), palette.on_color);
         }
