@@ -138,10 +138,7 @@ fn at_a_wrong_bit_rate_it_only_listens_until_the_right_one_is_found() {
 fn a_panic_in_a_driver_ends_the_connection_in_words_with_the_adapter_closed() {
     let folder = tempfile::tempdir().unwrap();
     let (path, open) = (folder.path().join("run.mcap"), Arc::new(()));
-    let (closed, mut open) = (Arc::downgrade(&open), Some(open));
-    let opener: Opener = Box::new(move |settings, clock| {
-        Ok(Box::new(Faulty { adapter: MemoryBus::default().attach(settings, clock), _open: open.take().unwrap() }))
-    });
+    let (closed, opener) = (Arc::downgrade(&open), Picky::opener(MemoryBus::default(), open));
     let station =
         Station::start(Config { record_to: Some(path.clone()), ..Rig::config() }, vec![opener], Origin::Simulation);
     wait(&station, |_, live| matches!(&live.role, Role::Failed(cause) if cause.contains("driver failed")));
