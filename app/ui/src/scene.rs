@@ -65,6 +65,15 @@ impl<'a> Scene<'a> {
         self.store.live.as_ref().filter(|live| !live.role.has_ended())
     }
 
+    /// False while the adapter of its bus is lost or closed.
+    pub fn can_hear(&self, node: &Node) -> bool {
+        self.store
+            .buses
+            .get(usize::from(node.key.bus))
+            .and_then(|bus| bus.link.as_ref())
+            .is_none_or(|link| link.is_up())
+    }
+
     pub fn can_write(&self) -> bool {
         self.live().is_some_and(|live| live.writes_enabled)
     }

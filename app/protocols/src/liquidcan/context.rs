@@ -9,6 +9,7 @@ pub(super) struct Context<'a> {
     pub bus: u8,
     /// `Listen` while the link is down.
     pub duty: Duty,
+    pub link_up: bool,
     pub options: Options,
     pub out: &'a mut Output,
 }

@@ -52,7 +52,7 @@ impl LiquidCan {
 
     fn context<'a>(&self, now: Timestamp, out: &'a mut Output) -> Context<'a> {
         let duty = if self.link_up { self.duty } else { Duty::Listen };
-        Context { now, bus: self.bus, duty, options: self.options, out }
+        Context { now, bus: self.bus, duty, link_up: self.link_up, options: self.options, out }
     }
 
     fn warn_once(&mut self, topic: &'static str, cx: &mut Context<'_>, text: impl FnOnce() -> String) {

@@ -64,7 +64,8 @@ fn rule_2_a_server_listens_before_its_first_frame_but_not_after_a_replug() {
     let mut rig = Rig::serving();
     assert!((ms(1500)..ms(1520)).contains(&rig.sent[0].0.since(START)));
     rig.unplug();
-    rig.run_for(ms(700));
+    rig.run_for(ms(5000));
+    assert!(rig.events("silent").is_empty(), "the nodes are not blamed");
     rig.sent.clear();
     rig.plug();
     rig.run_for(ms(20));

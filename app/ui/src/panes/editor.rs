@@ -19,9 +19,18 @@ pub(super) struct Editors {
     latest: Option<FieldRef>,
     /// What that draft would send, or why it cannot be sent.
     pub preview: Option<Result<String, String>>,
+    could_write: bool,
 }
 
 impl Editors {
+    /// Drafts go when writes are switched off, so that none lies in wait for the next time.
+    pub fn start_picture(&mut self, scene: &Scene<'_>) {
+        if std::mem::replace(&mut self.could_write, scene.can_write()) && !scene.can_write() {
+            self.drafts.clear();
+        }
+        self.preview = None;
+    }
+
     /// Puts a raw value into the editor, as it would be typed.
     pub fn propose(&mut self, scene: &Scene<'_>, name: &FieldRef, raw: Value) {
         let calibration = scene.calibration(name);

@@ -27,7 +27,7 @@ impl Parameters {
         let rows = self.rows(scene);
         // The footer is always there, so that no row moves when it has something to say.
         let (table, footer) = ui.available_rect_before_wrap().split_top_bottom_at_y(ui.max_rect().bottom() - 20.0);
-        self.editors.preview = None;
+        self.editors.start_picture(scene);
         ui.scope_builder(egui::UiBuilder::new().max_rect(table), |ui| {
             ui.spacing_mut().item_spacing.y = 0.0;
             egui::ScrollArea::vertical().auto_shrink(false).min_scrolled_height(0.0).show_rows(
@@ -85,10 +85,13 @@ impl Parameters {
         // Widgets go by the parameter's name, so that what is being typed can never end up in another row.
         let ui = &mut ui.new_child(egui::UiBuilder::new().scope_id(ui.scope_id().with(&name)).max_rect(rect));
         let (shown, previous) = (scene.shown_of(&name, node, field), scene.vehicle.previous_value(field));
+        if ui.rect_contains_pointer(rect) {
+            ui.painter().rect_stroke(rect, 2, egui::Stroke::new(1.0, palette.line), egui::StrokeKind::Inside);
+        }
         if previous.is_some() {
             ui.painter().rect_filled(rect.shrink2(vec2(0.0, 1.0)), 2, palette.tint(palette.accent));
         }
-        let spare = (rect.width() - 500.0).clamp(-150.0, 420.0);
+        let spare = (rect.width() - 500.0).clamp(-150.0, 260.0);
         let mut rest = rect.with_min_x(rect.left() + 6.0);
         let [label, value, undo, editor, lock] =
             [116.0 + spare * 0.45, 94.0 + spare * 0.2, 27.0, 140.0, 62.0].map(|width| column(&mut rest, width));

@@ -288,7 +288,7 @@ fn about_limits(scene: &Scene<'_>, messages: &mut Messages) {
 }
 
 fn about_nodes(scene: &Scene<'_>, messages: &mut Messages) {
-    for node in scene.vehicle.nodes() {
+    for node in scene.vehicle.nodes().filter(|node| scene.can_hear(node)) {
         let name = &node.name;
         match (&node.knowledge, node.liveness) {
             (Knowledge::Conflict, _) => messages.say(

@@ -114,15 +114,9 @@ impl NodeTree {
 
     fn node_row(&mut self, ui: &mut Ui, scene: &Scene<'_>, node: &Node) {
         let (label, palette) = (scene.vehicle.label(node), scene.palette);
-        let is_out_of_sight = scene
-            .store
-            .buses
-            .get(usize::from(node.key.bus))
-            .and_then(|bus| bus.link.as_ref())
-            .is_some_and(|link| !link.is_up());
         let (state, color) = match (&node.knowledge, node.liveness) {
             _ if node.key == NodeKey::DERIVED => (String::new(), palette.weak),
-            _ if is_out_of_sight => ("○ not connected".into(), palette.weak),
+            _ if !scene.can_hear(node) => ("○ not connected".into(), palette.weak),
             (Knowledge::Conflict, _) | (_, Liveness::Silent | Liveness::Unresponsive) => {
                 (format!("■ {}", node.state()), palette.critical)
             }

@@ -137,6 +137,8 @@ impl Peer {
         }
         cx.update(self.id, NodeUpdate::Liveness(liveness));
         match (before, liveness) {
+            // It is we who cannot hear.
+            _ if !cx.link_up => {}
             (_, Liveness::Silent) => self.say(Severity::Error, "has fallen silent", cx),
             (_, Liveness::Unresponsive) => {
                 self.say(Severity::Error, "is unresponsive: it still sends, but does not answer heartbeats", cx);

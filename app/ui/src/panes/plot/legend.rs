@@ -69,11 +69,15 @@ fn entry(ui: &mut Ui, scene: &Scene<'_>, trace: &Trace<'_>, label: &str, shown: 
         *room
     });
     let (rect, response) =
-        ui.allocate_exact_size(vec2(18.0 + label_width + 7.0 + room + 6.0, ROW_HEIGHT + 2.0), Sense::click());
-    if response.hovered() || response.has_focus() {
-        ui.painter().rect_filled(rect, 2, ui.visuals().widgets.hovered.bg_fill);
-    }
-    let mut rest = rect.with_min_x(rect.left() + 2.0);
+        ui.allocate_exact_size(vec2(20.0 + label_width + 7.0 + room + 6.0, ROW_HEIGHT + 2.0), Sense::click());
+    // A background keeps each value with its own name.
+    let is_held = response.hovered() || response.has_focus();
+    ui.painter().rect_filled(
+        rect.shrink2(vec2(0.0, 1.0)),
+        3,
+        if is_held { ui.visuals().widgets.hovered.bg_fill } else { palette.panel },
+    );
+    let mut rest = rect.with_min_x(rect.left() + 4.0);
     let swatch = Rect::from_center_size(column(&mut rest, 16.0).center(), vec2(11.0, 11.0));
     match trace.hidden {
         true => ui.painter().rect_stroke(swatch, 2, Stroke::new(1.0, trace.color), egui::StrokeKind::Inside),
