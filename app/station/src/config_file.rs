@@ -38,6 +38,15 @@ impl FileError {
         Self { path: Some(path.into()), ..self }
     }
 
+    /// For a fault of syntax. Mail and word processors put in characters that look right but are not.
+    pub fn on_line_of(mut self, text: &str, line: usize) -> Self {
+        let written = text.lines().nth(line.saturating_sub(1)).unwrap_or_default();
+        if written.contains(['\u{a0}', '“', '”', '„']) {
+            self.cause += "; this line has a no-break space or curly quotes, so type it again with plain ones";
+        }
+        self.at_line(line)
+    }
+
     pub fn at_line(self, line: usize) -> Self {
         Self { line: Some(line), ..self }
     }
@@ -65,7 +74,7 @@ pub trait ConfigFile: Serialize + DeserializeOwned {
             )));
         }
         options().from_str(text).map_err(|error| {
-            FileError::new(format!("not a valid {}: {}", Self::KIND, error.code)).at_line(error.span.end.line)
+            FileError::new(format!("not a valid {}: {}", Self::KIND, error.code)).on_line_of(text, error.span.end.line)
         })
     }
 

@@ -74,8 +74,19 @@ impl From<Logical> for StateLabel {
     }
 }
 
-/// Reads one file, or the `.toml` files of a folder in sorted order, into `calibrations`.
+/// Reads a file or folder into `calibrations`. One without any entry is taken for a mistake.
 pub(super) fn load(path: &Path, calibrations: &mut BTreeMap<FieldRef, Calibration>) -> Result<(), FileError> {
+    let before = calibrations.len();
+    read(path, calibrations)?;
+    if calibrations.len() > before {
+        Ok(())
+    } else {
+        Err(FileError::new("no [[mapping.NODE]] entry is in it").in_file(path))
+    }
+}
+
+/// Reads one file, or the `.toml` files of a folder in sorted order, into `calibrations`.
+fn read(path: &Path, calibrations: &mut BTreeMap<FieldRef, Calibration>) -> Result<(), FileError> {
     if !path.is_dir() {
         return parse(&read_text(path)?, calibrations).map_err(|error| error.in_file(path));
     }
@@ -90,17 +101,14 @@ pub(super) fn load(path: &Path, calibrations: &mut BTreeMap<FieldRef, Calibratio
     let mut files = entries.map_err(|error| FileError::new(error).in_file(path))?;
     files.retain(is_mapping);
     files.sort();
-    if files.is_empty() {
-        return Err(FileError::new("this folder holds no .toml file").in_file(path));
-    }
-    files.iter().try_for_each(|file| load(file, calibrations))
+    files.iter().try_for_each(|file| read(file, calibrations))
 }
 
 fn parse(text: &str, calibrations: &mut BTreeMap<FieldRef, Calibration>) -> Result<(), FileError> {
     let line_at = |offset: usize| text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1;
-    let file: File = toml::from_str(text).map_err(|error| FileError {
-        line: error.span().map(|span| line_at(span.start)),
-        ..FileError::new(format!("not a valid mapping: {}", error.message()))
+    let file: File = toml::from_str(text).map_err(|error| {
+        let line = line_at(error.span().map_or(0, |span| span.start));
+        FileError::new(format!("not a valid mapping: {}", error.message())).on_line_of(text, line)
     })?;
     for (node, entries) in file.mapping {
         for entry in entries {

@@ -99,7 +99,8 @@ fn a_bad_workspace_is_refused_with_its_line_and_cause() {
     assert!(
         workspace_refusal(&format!("(version: 1, layout: {}", "Tabs([".repeat(100_000))).contains("recursion limit")
     );
-    assert!(workspace_refusal(&" ".repeat(5 << 20)).contains("4"));
+    assert!(workspace_refusal(&" ".repeat(5 << 20)).contains("larger than"));
+    assert!(workspace_refusal("(version: 1,\n\u{a0}mappings: [“a”])").contains("no-break space or curly quotes"));
 }
 
 #[test]
@@ -144,6 +145,7 @@ fn a_folder_of_mappings_is_merged_and_contradictions_are_refused() {
     }
     assert_eq!(with_mapping(folder.path()).unwrap().calibrations.iter().count(), 2);
     let cases = [
+        (String::new(), "no [[mapping.NODE]] entry is in it"),
         (entry("a", "x", "") + &entry("a", "y", ""), "line 7: a: this name is used twice"),
         (entry("a", "x", "") + &entry("b", "x", ""), "line 7: b: N.x is mapped twice"),
         (entry("a", "x", "value = { slope = 0, offset = 0 }"), "line 2: a: the slope must be finite and not zero"),
