@@ -1,6 +1,9 @@
 //! The `padcheck` program: reads the command line, and runs a command or the window.
 
 mod commands;
+mod console;
+mod crash;
+mod facts;
 mod failure;
 mod interrupt;
 mod options;
@@ -43,16 +46,21 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    crash::log_panics();
+    let cli = Cli::try_parse().unwrap_or_else(|error| {
+        if console::is_missing() && error.use_stderr() {
+            padcheck_ui::show_error(&error.to_string());
+        }
+        error.exit()
+    });
     let level =
         std::env::var("PADCHECK_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(tracing::Level::ERROR);
     tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(level).init();
     interrupt::catch_signals();
-    let result = match cli.command {
-        Some(command) => command.run(),
+    match cli.command {
+        Some(command) => command.run().map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS),
         None => commands::window::run(cli.window),
-    };
-    result.map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+    }
 }
 
 /// Whether a person is there to answer a question.

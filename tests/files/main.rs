@@ -3,6 +3,7 @@
 mod captures;
 mod commands;
 mod crash;
+mod program;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};

@@ -1,6 +1,7 @@
 //! One file a command.
 
 mod adapters;
+mod completions;
 mod export;
 mod get;
 mod info;
@@ -66,6 +67,8 @@ pub enum Command {
     ///
     /// For trying a second computer or another server. Never use it on a vehicle's bus: it sends as nodes 3 to 6.
     Simulate(simulate::Args),
+    /// Print the script that completes commands and options in a shell
+    Completions(completions::Args),
 }
 
 impl Command {
@@ -85,6 +88,7 @@ impl Command {
             Self::FindBitrate(args) => tools::find_bitrate(args),
             Self::Identify(args) => tools::identify(args),
             Self::Simulate(args) => simulate::run(&args),
+            Self::Completions(args) => completions::run(&args),
         }
     }
 }

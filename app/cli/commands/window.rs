@@ -1,12 +1,14 @@
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::PathBuf;
+use std::process::ExitCode;
 
 use anyhow::{Result, anyhow, ensure};
 use padcheck_station::Source;
 use padcheck_station::workspace::{Rules, Workspace};
-use padcheck_ui::{Launch, Start};
+use padcheck_ui::{Failure, Launch, Program, Start, show_error};
 
-use crate::interrupt;
 use crate::options::Connecting;
+use crate::{console, crash, facts, failure, interrupt};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -17,7 +19,29 @@ pub struct Args {
     connecting: Connecting,
 }
 
-pub fn run(Args { what, connecting }: Args) -> Result<()> {
+/// After a double click nobody reads standard error, so a failure is also shown in a message box.
+pub fn run(args: Args) -> ExitCode {
+    console::close_if_own();
+    let program = Program { facts: facts::lines(), on_interrupt: interrupt::on_interrupt, on_crash: crash::on_crash };
+    let (error, needs_box) = match catch_unwind(AssertUnwindSafe(|| Ok(padcheck_ui::run(launch(args)?, program)))) {
+        Ok(Ok(Ok(()))) => return ExitCode::SUCCESS,
+        Ok(Ok(Err(Failure::NoDisplay(cause)))) => (anyhow!(cause), false),
+        Ok(Ok(Err(Failure::Other(cause)))) => (anyhow!(cause), true),
+        Ok(Err(bad_usage)) => (bad_usage, console::is_missing()),
+        Err(panic) => {
+            let news = crash::news().unwrap_or_default();
+            show_error(&format!("Padcheck has crashed. If it was the server, its heartbeats have ended.\n\n{news}"));
+            resume_unwind(panic)
+        }
+    };
+    let status = failure::report(&error);
+    if needs_box {
+        show_error(&format!("Padcheck: {error:#}"));
+    }
+    status
+}
+
+fn launch(Args { what, connecting }: Args) -> Result<Launch> {
     let meaning = &connecting.meaning;
     let mut workspace = meaning.workspace.clone();
     let mut start = Start::Nothing;
@@ -44,6 +68,5 @@ pub fn run(Args { what, connecting }: Args) -> Result<()> {
     }
     let mappings: Vec<PathBuf> = meaning.mapping.iter().map(std::path::absolute).collect::<Result<_, _>>()?;
     Rules::new(&Workspace { mappings: mappings.clone(), ..Workspace::default() })?;
-    let launch = Launch { workspace, mappings, start, faults: connecting.switches.faults() };
-    padcheck_ui::run(launch, interrupt::on_interrupt).map_err(|cause| anyhow!(cause))
+    Ok(Launch { workspace, mappings, start, faults: connecting.switches.faults() })
 }

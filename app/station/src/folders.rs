@@ -24,6 +24,16 @@ pub fn cache() -> PathBuf {
     folder("cache", || Some(project()?.cache_dir().into()))
 }
 
+pub fn logs() -> PathBuf {
+    folder("logs", || {
+        if cfg!(target_os = "macos") {
+            return Some(UserDirs::new()?.home_dir().join("Library/Logs/Padcheck"));
+        }
+        let project = project()?;
+        Some(project.state_dir().map_or_else(|| project.data_local_dir().join("logs"), Path::to_path_buf))
+    })
+}
+
 pub fn recordings() -> PathBuf {
     folder("recordings", || {
         let user = UserDirs::new()?;

@@ -89,6 +89,7 @@ pub enum DialogKind {
     Path(FilePurpose),
     Settings,
     Shortcuts,
+    About,
 }
 
 /// Word of something that the window itself did, or could not do.

@@ -6,11 +6,13 @@ mod action;
 mod app;
 mod dialogs;
 mod document;
+mod message_box;
 mod panes;
 mod picker;
 mod scene;
 mod session;
 mod shortcuts;
+mod start;
 mod theme;
 mod time_axis;
 mod views;
@@ -18,14 +20,14 @@ mod widgets;
 
 use std::path::PathBuf;
 
-use eframe::egui;
 use padcheck_model::ProtocolKind;
 use padcheck_simulator::Faults;
-use padcheck_station::folders;
 use padcheck_station::workspace::Connection;
 
 pub use crate::action::{Action, DialogKind, FilePurpose};
 pub use crate::app::App;
+pub use crate::message_box::show_error;
+pub use crate::start::{Failure, Program, run};
 
 /// What the command line asks of the window.
 #[derive(Default)]
@@ -56,28 +58,6 @@ pub struct Surroundings {
     /// Without them, a path is typed.
     pub native_dialogs: bool,
     pub list_adapters: fn() -> Vec<padcheck_drivers::Found>,
-}
-
-/// Runs the window until it is closed. `on_interrupt` is given what to call when a signal asks the program to end.
-pub fn run(launch: Launch, on_interrupt: fn(Box<dyn Fn() + Send + Sync>)) -> Result<(), String> {
-    let viewport = egui::ViewportBuilder::default()
-        .with_title("Padcheck")
-        .with_app_id("padcheck")
-        .with_inner_size([1366.0, 768.0])
-        .with_min_inner_size([960.0, 560.0]);
-    let options = eframe::NativeOptions { viewport, renderer: eframe::Renderer::Glow, ..Default::default() };
-    let surroundings = Surroundings {
-        settings_folder: folders::settings(),
-        native_dialogs: true,
-        list_adapters: padcheck_drivers::list,
-    };
-    let start = |creation: &eframe::CreationContext<'_>| {
-        let app = App::new(&creation.egui_ctx, launch, surroundings);
-        let mailbox = app.mailbox();
-        on_interrupt(Box::new(move || mailbox.post(Action::Confirmed(Box::new(Action::Quit)))));
-        Ok(Box::new(app) as Box<dyn eframe::App>)
-    };
-    eframe::run_native("Padcheck", options, Box::new(start)).map_err(|error| {
-        format!("the window cannot be opened: {error}\nEverything also works without it; see `padcheck --help`")
-    })
+    /// The version, the system and the graphics, a line each, for a bug report.
+    pub facts: String,
 }

@@ -164,6 +164,7 @@ impl App {
                 let suggestion = self.suggest(&purpose);
                 self.dialogs.open_path(purpose, &suggestion);
             }
+            DialogKind::About => self.dialogs.open_about(&self.surroundings, &self.settings),
             other => self.dialogs.open(other, &self.document),
         }
     }

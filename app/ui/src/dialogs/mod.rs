@@ -1,5 +1,6 @@
 //! Dialogs. None is modal, so that the heartbeats can always be stopped in one action.
 
+mod about;
 mod connect;
 mod derived;
 mod export;
@@ -41,6 +42,7 @@ pub struct Dialogs {
     path: Option<(FilePurpose, String)>,
     settings: Option<()>,
     shortcuts: Option<()>,
+    about: Option<about::AboutDialog>,
     question: Option<(Question, Action)>,
 }
 
@@ -130,7 +132,8 @@ impl Dialogs {
             DialogKind::Settings => self.settings = Some(()),
             DialogKind::Shortcuts => self.shortcuts = Some(()),
             // These need more than the document, and have their own functions.
-            DialogKind::Connect | DialogKind::Export | DialogKind::Marker | DialogKind::Path(_) => {}
+            DialogKind::About | DialogKind::Connect | DialogKind::Export | DialogKind::Marker | DialogKind::Path(_) => {
+            }
         }
     }
 
@@ -161,6 +164,10 @@ impl Dialogs {
         if let Some(dialog) = &mut self.export {
             dialog.start(output, protocol, rules, mailbox);
         }
+    }
+
+    pub fn open_about(&mut self, surroundings: &crate::Surroundings, settings: &Settings) {
+        self.about = Some(about::AboutDialog::new(surroundings, settings));
     }
 
     pub fn open_marker(&mut self, time: Timestamp) {
@@ -194,6 +201,7 @@ impl Dialogs {
         window(ctx, &mut self.parameter_set, "Parameter set", 580.0, |ui, dialog| dialog.show(ui, scene));
         window(ctx, &mut self.settings, "Settings", 460.0, |ui, ()| small::settings(ui, scene, settings));
         window(ctx, &mut self.shortcuts, "Shortcuts", 480.0, |ui, ()| small::shortcuts(ui));
+        window(ctx, &mut self.about, "About Padcheck", 620.0, |ui, dialog| dialog.show(ui, scene.store));
         window(ctx, &mut self.marker, "Marker", 340.0, |ui, (time, note)| small::marker(ui, scene, *time, note));
         let title = self.path.as_ref().map_or("", |(purpose, _)| purpose.request().title);
         window(ctx, &mut self.path, title, 560.0, |ui, (purpose, text)| small::path(ui, scene, purpose, text));

@@ -114,6 +114,7 @@ impl TopBar<'_> {
         egui::gui_zoom::zoom_menu_buttons(ui);
         ui.separator();
         item(ui, scene, true, "Show the shortcuts", Action::Show(DialogKind::Shortcuts));
+        item(ui, scene, true, "About Padcheck", Action::Show(DialogKind::About));
     }
 }
 

@@ -1,5 +1,6 @@
 //! The window, driven as a person with a screen reader would: by the names of its widgets.
 
+mod about;
 mod files;
 mod live;
 mod panes;

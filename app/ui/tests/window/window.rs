@@ -28,8 +28,12 @@ impl Window {
     }
 
     pub fn start_in(home: TempDir, launch: Launch) -> Self {
-        let surroundings =
-            Surroundings { settings_folder: home.path().into(), native_dialogs: false, list_adapters: Vec::new };
+        let surroundings = Surroundings {
+            settings_folder: home.path().into(),
+            native_dialogs: false,
+            list_adapters: Vec::new,
+            facts: "Padcheck under test".into(),
+        };
         let builder = Harness::builder()
             .with_size([1366.0, 768.0])
             .with_step_dt(0.05)
