@@ -4,13 +4,13 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 pub static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static SIGNALS: AtomicU32 = AtomicU32::new(0);
 static WAKER: OnceLock<Box<dyn Fn() + Send + Sync>> = OnceLock::new();
 
 /// The way out for someone whose disk or adapter hangs.
 const SIGNALS_UNTIL_FORCED_EXIT: u32 = 4;
 
 pub fn catch_signals() {
-    static SIGNALS: AtomicU32 = AtomicU32::new(0);
     let result = ctrlc::set_handler(|| {
         INTERRUPTED.store(true, Relaxed);
         WAKER.get().inspect(|wake| wake());
@@ -25,6 +25,11 @@ pub fn catch_signals() {
 
 pub fn is_interrupted() -> bool {
     INTERRUPTED.load(Relaxed)
+}
+
+/// How many have come so far.
+pub fn signals() -> u32 {
+    SIGNALS.load(Relaxed)
 }
 
 /// Has `wake` called at each signal, for a main loop that sleeps.

@@ -25,7 +25,7 @@ SOURCE is one of:
 
 Exit status:
   0  done
-  1  the vehicle said no: a write refused, altered or unanswered, a difference, no node found, another server
+  1  the vehicle said no: NO-GO, a write refused, altered or unanswered, a difference, no node found, another server
   2  bad usage, a bad file, or no adapter
 
 Examples:

@@ -2,8 +2,11 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::path::Path;
+use std::sync::Mutex;
+use std::thread::JoinHandle;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use crate::failure::Interrupted;
 use crate::interrupt::is_interrupted;
@@ -26,13 +29,34 @@ pub fn note(text: impl Display) {
 
 /// Asks in the terminal. Ctrl-C ends the wait.
 pub fn ask(question: &str) -> Result<String> {
+    Ok(ask_until(question, is_interrupted).ok_or(Interrupted)??.unwrap_or_default())
+}
+
+/// `None` if `gives_up` came true first, and `Ok(None)` at the end of the input.
+pub fn ask_until(question: &str, gives_up: impl Fn() -> bool) -> Option<io::Result<Option<String>>> {
+    // A read cannot be called off, so one that was given up serves the next question.
+    static READING: Mutex<Option<JoinHandle<Option<io::Result<String>>>>> = Mutex::new(None);
     _ = write!(io::stderr(), "{question} ");
-    let reading = std::thread::spawn(|| io::stdin().lines().next());
+    let mut unfinished = READING.lock().ok()?;
+    let reading = unfinished.take().filter(|reading| !reading.is_finished());
+    let reading = reading.unwrap_or_else(|| std::thread::spawn(|| io::stdin().lines().next()));
     while !reading.is_finished() {
-        anyhow::ensure!(!is_interrupted(), Interrupted);
+        if gives_up() {
+            note("");
+            *unfinished = Some(reading);
+            return None;
+        }
         std::thread::sleep(std::time::Duration::from_millis(20));
     }
-    Ok(reading.join().ok().flatten().transpose()?.unwrap_or_default().trim().to_owned())
+    Some(reading.join().ok().flatten().map(|line| Ok(line?.trim().to_owned())).transpose())
+}
+
+/// Fails unless a file can be made there without replacing anything.
+pub fn check_new_file(path: &Path) -> Result<()> {
+    let (name, folder) = (path.display(), path.parent().filter(|folder| !folder.as_os_str().is_empty()));
+    ensure!(path.symlink_metadata().is_err(), "{name} already exists and was left as it is; choose another name");
+    ensure!(folder.is_none_or(Path::is_dir), "cannot write {name}: there is no such folder");
+    Ok(())
 }
 
 /// Lines with their cells lined up.

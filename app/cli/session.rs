@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, bail, ensure};
 use padcheck_model::{EventKind, Field, FieldKind, Knowledge, LookupError, Node, Origin, Severity, Timestamp, text};
+use padcheck_station::checkout::Feed;
 use padcheck_station::live::{Command, Config, LiveState, MonitorReason, Role, Station};
 use padcheck_station::replay::Loader;
 use padcheck_station::store::{SharedStore, Store};
@@ -67,18 +68,30 @@ impl Session {
         record_to: Option<PathBuf>,
     ) -> Result<Self> {
         let rules = connecting.meaning.playback()?.rules.unwrap_or_default();
+        Self::start(
+            source,
+            connecting,
+            purpose,
+            Config { rules, record_to, keeps_history: purpose == Purpose::Write, ..Config::default() },
+        )
+    }
+
+    /// Connects for a draft or a checkout, and takes up a role.
+    pub fn with_history(target: &Target, rules: Arc<Rules>, record_to: Option<PathBuf>) -> Result<(Self, Feed)> {
+        let config = Config { rules, record_to, keeps_history: true, ..Config::default() };
+        let session = Self::start(&target.source, &target.connecting, Purpose::Read, config)?;
+        session.wait(Duration::MAX, |store| matches!(live(store).role, Role::Server | Role::Monitor(_)))?;
+        let feed = session.station.as_ref().map(|station| Feed::live(station, session.rules.clone()));
+        Ok((session, feed.ok_or_else(|| anyhow!("there is no connection"))?))
+    }
+
+    fn start(source: &str, connecting: &Connecting, purpose: Purpose, config: Config) -> Result<Self> {
+        let rules = config.rules.clone();
         let connection = connecting.connection(source, &rules.workspace().connection);
         ensure!(purpose == Purpose::Read || !connection.monitor, "a monitor only listens, so it cannot write");
         ensure!(source == Source::DEMO || !connecting.switches.any(), "--fault works only with the demo");
         let (take_over, faults) = (connecting.take_over, connecting.switches.faults());
-        let config = Config {
-            connection,
-            take_over,
-            rules: rules.clone(),
-            keeps_history: purpose == Purpose::Write,
-            record_to,
-            faults,
-        };
+        let config = Config { connection, take_over, faults, ..config };
         let station = Station::connect(config).map_err(|cause| anyhow!(cause))?;
         let session = Self::new(station.store().clone(), Some(station), rules);
         session.note_origin();

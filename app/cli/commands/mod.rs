@@ -1,6 +1,8 @@
 //! One file a command.
 
 mod adapters;
+mod check;
+mod checklist;
 mod completions;
 mod export;
 mod get;
@@ -63,6 +65,15 @@ pub enum Command {
     FindBitrate(tools::AdapterArgs),
     /// Blink an adapter's lights, to tell which one it is
     Identify(tools::AdapterArgs),
+    /// Watch a healthy vehicle for 5 s, and draft a checklist that only reads
+    #[command(after_help = HEARTBEATS)]
+    Checklist(checklist::Args),
+    /// Run a checklist. Exit status 0 for GO, and 1 for NO-GO
+    ///
+    /// Ctrl-C aborts the run, puts back what a step is moving, and runs the clean-up. Without a terminal, a step for a
+    /// person fails. Against a recording, the steps that write or ask are skipped.
+    #[command(after_help = HEARTBEATS)]
+    Check(check::Args),
     /// Play the demo vehicle's nodes on a real adapter, until Ctrl-C
     ///
     /// For trying a second computer or another server. Never use it on a vehicle's bus: it sends as nodes 3 to 6.
@@ -87,6 +98,8 @@ impl Command {
             Self::Send(args) => tools::send(&args),
             Self::FindBitrate(args) => tools::find_bitrate(args),
             Self::Identify(args) => tools::identify(args),
+            Self::Checklist(args) => checklist::run(&args),
+            Self::Check(args) => check::run(&args),
             Self::Simulate(args) => simulate::run(&args),
             Self::Completions(args) => completions::run(&args),
         }

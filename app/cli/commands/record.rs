@@ -2,7 +2,7 @@ use std::path::PathBuf;
 use std::sync::mpsc::RecvTimeoutError;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, bail};
 use indicatif::ProgressBar;
 use padcheck_model::{Severity, text};
 use padcheck_station::Source;
@@ -38,17 +38,7 @@ pub fn run(args: &Args) -> Result<()> {
     if let Source::File(path) = args.source.parse()? {
         bail!("\"{}\" is neither an adapter nor the demo; to convert a log, use `padcheck export`", path.display());
     }
-    ensure!(
-        args.output.symlink_metadata().is_err(),
-        "{} already exists and was left as it is; choose another name",
-        args.output.display()
-    );
-    let folder = args.output.parent().filter(|folder| !folder.as_os_str().is_empty());
-    ensure!(
-        folder.is_none_or(|folder| folder.is_dir()),
-        "cannot write {}: there is no such folder",
-        args.output.display()
-    );
+    output::check_new_file(&args.output)?;
 
     let mut session = Session::connect(&args.source, &args.connecting, Purpose::Read, Some(args.output.clone()))?;
     session.least_severity = Severity::Info;

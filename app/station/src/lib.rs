@@ -2,6 +2,7 @@
 //!
 //! Internal to Padcheck: nothing here is a stable interface.
 
+pub mod checkout;
 pub mod config_file;
 mod decoder;
 mod derived;

@@ -244,7 +244,8 @@ impl Simulation for Node {
             first += fields.len();
             let due = &mut self.next_updates[index];
             if now >= *due {
-                *due = (*due + group.period).max(now);
+                // A short stall of the computer is made up for, so that the rate stays that of a real node.
+                *due = (*due + group.period).max(now - Duration::from_millis(250));
                 let values: Vec<u8> = fields.iter().flat_map(|(_, value)| value.to_bytes()).collect();
                 self.send(SERVER, Message::GroupUpdate { group: index as u8 + 1, values: &values }, out);
             }

@@ -18,6 +18,8 @@ pub enum Command {
     Describe,
     Read(FieldRef),
     Write(WriteJob),
+    /// Refused if the write switch has been off since the permit was given.
+    WriteUnder(WritePermit, WriteJob),
     SendFrame {
         bus: u8,
         frame: Frame,
@@ -39,6 +41,10 @@ pub enum Command {
     StartRecording(PathBuf),
     StopRecording,
 }
+
+/// Names one stretch of time in which the write switch is on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct WritePermit(pub(super) u64);
 
 /// Writes that go out one after another, each once the last is settled. The job ends when writes are switched off.
 #[derive(Clone, Debug, Default)]

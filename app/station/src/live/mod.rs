@@ -21,7 +21,7 @@ use padcheck_model::{Origin, ProtocolKind, Timestamp};
 use padcheck_simulator::{Faults, Running};
 use parking_lot::RwLock;
 
-pub use self::command::{Command, WriteJob, WriteRequest};
+pub use self::command::{Command, WriteJob, WritePermit, WriteRequest};
 pub use self::link::Opener;
 pub use self::recorder::{RecordingState, RecordingStatus};
 pub use self::state::{LiveState, MonitorReason, Role};
@@ -44,7 +44,7 @@ pub struct Config {
 
 /// The handle of a running connection. Dropping it closes the adapters, finishes the recording, and waits for both.
 pub struct Station {
-    commands: Option<Sender<Command>>,
+    commands: Option<Arc<Sender<Command>>>,
     store: SharedStore,
     clock: Clock,
     thread: Option<JoinHandle<()>>,
@@ -83,12 +83,18 @@ impl Station {
             let store = store.clone();
             move || thread::run(config, openers, origin, clock, &inbox, &store)
         });
-        Self { commands: Some(commands), store, clock, thread: Some(thread) }
+        Self { commands: Some(Arc::new(commands)), store, clock, thread: Some(thread) }
     }
 
     /// Never waits. After the connection's end, commands are ignored.
     pub fn send(&self, command: Command) {
         _ = self.commands.as_ref().map(|commands| commands.try_send(command));
+    }
+
+    /// A way to send from another thread, which does not keep the connection open.
+    pub fn remote(&self) -> impl Fn(Command) + Send + use<> {
+        let commands = self.commands.as_ref().map(Arc::downgrade).unwrap_or_default();
+        move |command| _ = commands.upgrade().map(|commands| commands.try_send(command))
     }
 
     pub fn store(&self) -> &SharedStore {

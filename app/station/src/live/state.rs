@@ -3,7 +3,7 @@ use std::sync::Arc;
 
 use padcheck_model::{FieldRef, Write, WriteId};
 
-use super::RecordingStatus;
+use super::{RecordingStatus, WritePermit};
 
 /// What we are on the bus.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -47,6 +47,8 @@ impl MonitorReason {
 pub struct LiveState {
     pub role: Role,
     pub writes_enabled: bool,
+    /// While writes are enabled.
+    pub write_permit: Option<WritePermit>,
     /// Why writes cannot be enabled now.
     pub write_obstacle: Option<&'static str>,
     pub heartbeats: bool,

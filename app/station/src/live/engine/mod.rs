@@ -83,6 +83,10 @@ impl Engine {
                 self.start_job(now, job);
                 Ok(())
             }
+            Command::WriteUnder(permit, job) => {
+                self.start_job_under(now, permit, job);
+                Ok(())
+            }
             Command::SendFrame { bus, frame } => self.send_raw(now, bus, frame),
             Command::Marker { time, note } => {
                 self.say(
@@ -201,6 +205,7 @@ impl Engine {
         store.live = Some(LiveState {
             role: self.role().clone(),
             writes_enabled: self.writes.enabled,
+            write_permit: self.write_permit(),
             write_obstacle: self.write_obstacle(now),
             heartbeats: self.sends_heartbeats(),
             relay: self.relay,

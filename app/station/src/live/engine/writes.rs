@@ -10,7 +10,7 @@ use padcheck_model::{
 
 use super::Engine;
 use crate::decoder::VehicleChange;
-use crate::live::{Role, WriteJob, WriteRequest};
+use crate::live::{Role, WriteJob, WritePermit, WriteRequest};
 
 const LOGGED_WRITES: usize = 4096;
 const VERIFY_TIMEOUT: Duration = Duration::from_secs(1);
@@ -19,6 +19,7 @@ const VERIFY_TIMEOUT: Duration = Duration::from_secs(1);
 pub(super) struct State {
     pub enabled: bool,
     pub log: Arc<VecDeque<(FieldRef, Write)>>,
+    permit: WritePermit,
     jobs: Vec<Job>,
 }
 
@@ -53,6 +54,7 @@ impl Engine {
         } else if let Some(obstacle) = self.write_obstacle(now) {
             return Err(format!("writes stay off, as {obstacle}"));
         } else if !std::mem::replace(&mut self.writes.enabled, true) {
+            self.writes.permit.0 += 1;
             self.tell(now, Severity::Info, "Writes are on");
         }
         Ok(())
@@ -85,6 +87,19 @@ impl Engine {
             ),
         );
         Ok(())
+    }
+
+    pub(super) fn write_permit(&self) -> Option<WritePermit> {
+        self.writes.enabled.then_some(self.writes.permit)
+    }
+
+    pub(super) fn start_job_under(&mut self, now: Timestamp, permit: WritePermit, job: WriteJob) {
+        if self.write_permit() == Some(permit) {
+            return self.start_job(now, job);
+        }
+        for request in &job.writes {
+            self.conclude(now, request, WriteState::NotSent("writes were switched off meanwhile".into()));
+        }
     }
 
     /// The whole job is checked first, so that a fault in its last write cannot leave it half done.

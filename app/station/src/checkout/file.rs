@@ -1,0 +1,94 @@
+//! A checklist together with the files that it names.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use padcheck_model::{Calibration, FieldRef, ProtocolKind};
+use sha2::{Digest, Sha256};
+
+use super::format::{Checklist, Step};
+use crate::config_file::{ConfigFile, FileError, line_naming, read_text};
+use crate::parameter_set::ParameterSet;
+use crate::workspace::{Rules, Workspace};
+
+#[derive(Debug)]
+pub struct ChecklistFile {
+    pub list: Checklist,
+    /// `None` for one that is built in.
+    pub path: Option<PathBuf>,
+    /// Of its text as UTF-8 with LF line ends, so that it is the same on every system.
+    pub sha256: String,
+    /// The workspace that it names. Its guards hold and its units are demanded, whichever workspace is in use.
+    pub workspace: Option<Arc<Rules>>,
+    /// By their paths as the list spells them.
+    pub(super) sets: BTreeMap<PathBuf, ParameterSet>,
+}
+
+impl ChecklistFile {
+    pub fn load(path: &Path) -> Result<Self, FileError> {
+        let mut file = Self::load_without_workspace(path)?;
+        if let Some(named) = &file.list.workspace {
+            let rules = Workspace::load(&beside(path, named)).and_then(|workspace| Rules::new(&workspace));
+            let explain = |error| FileError::new(format!("its workspace cannot be used: {error}")).in_file(path);
+            file.workspace = Some(Arc::new(rules.map_err(explain)?));
+        }
+        Ok(file)
+    }
+
+    /// For when another workspace is to stand in for the one that it names.
+    pub fn load_without_workspace(path: &Path) -> Result<Self, FileError> {
+        let mut file = Self::parse(&read_text(path)?).map_err(|error| error.in_file(path))?;
+        for step in file.list.all_steps() {
+            if let Step::Parameters(step) = step
+                && let Some(named) = &step.set
+            {
+                let refuse = |cause: String| FileError::new(format!("step \"{}\": {cause}", step.name)).in_file(path);
+                let set = ParameterSet::read(&beside(path, named)).map_err(|error| refuse(error.to_string()))?;
+                if set.parameters.is_empty() {
+                    return Err(refuse(format!("{} holds no parameter", named.display())));
+                }
+                file.sets.insert(named.clone(), set);
+            }
+        }
+        Ok(Self { path: Some(path.into()), ..file })
+    }
+
+    /// The checklist of the demo vehicle that speaks this protocol, if it has one.
+    pub fn demo(protocol: ProtocolKind) -> Option<Self> {
+        if protocol != ProtocolKind::LiquidCan {
+            return None;
+        }
+        let mut file = Self::parse(include_str!("../../../../assets/demo-checklist.ron")).ok()?;
+        let set = ParameterSet::from_text(include_str!("../../../../assets/demo-parameters.ron")).ok()?;
+        file.sets.insert("demo-parameters.ron".into(), set);
+        file.workspace = Some(Arc::new(Rules::new(&Workspace::demo(protocol).ok()?).ok()?));
+        Some(file)
+    }
+
+    /// Reads no other file.
+    pub(super) fn parse(text: &str) -> Result<Self, FileError> {
+        let list = Checklist::from_text(text)?;
+        if let Err((step, cause)) = list.check() {
+            return Err(FileError { path: None, line: step.and_then(|name| line_naming(text, &[name])), cause });
+        }
+        let sha256 = Sha256::digest(text.replace("\r\n", "\n")).iter().map(|byte| format!("{byte:02x}")).collect();
+        Ok(Self { list, path: None, sha256, workspace: None, sets: BTreeMap::new() })
+    }
+
+    /// What to run it with if no workspace is chosen: the one that it names, or else its own units.
+    pub fn own_workspace(&self) -> Option<Workspace> {
+        let from_units = || Some(Workspace { calibrations: self.list.units.clone()?.0, ..Workspace::default() });
+        self.workspace.as_ref().map(|rules| rules.workspace().clone()).or_else(from_units)
+    }
+
+    /// The calibration that its numbers for this field were written for, if it says.
+    pub(super) fn calibration(&self, field: &FieldRef) -> Option<Calibration> {
+        let pinned = self.list.units.as_ref().map(|units| units.0.get(field).cloned().unwrap_or_default());
+        pinned.or_else(|| Some(self.workspace.as_ref()?.calibrations.of(field).clone()))
+    }
+}
+
+fn beside(checklist: &Path, named: &Path) -> PathBuf {
+    checklist.with_file_name("").join(named.to_string_lossy().replace('\\', "/"))
+}
