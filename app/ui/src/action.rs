@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use crossbeam_channel::Sender;
 use eframe::egui;
 use padcheck_model::{FieldRef, ProtocolKind, Timestamp};
+use padcheck_station::checkout;
 use padcheck_station::live::{Command, WriteRequest};
 use padcheck_station::settings::Settings;
 use padcheck_station::workspace::{Connection, Tile, Workspace};
@@ -31,6 +32,7 @@ pub enum Action {
     Write(WriteRequest),
     Record,
     Marker,
+    Checkout(CheckoutAction),
 
     Choose(FilePurpose),
     Chosen(FilePurpose, PathBuf),
@@ -58,6 +60,15 @@ pub enum Action {
     ShowMoment(Timestamp, Option<FieldRef>),
 }
 
+#[derive(Clone, Debug)]
+pub enum CheckoutAction {
+    Run,
+    OnRun(checkout::Action),
+    Draft,
+    DropDraft,
+    Operator(String),
+}
+
 /// What a file is wanted for.
 #[derive(Clone, Debug, PartialEq)]
 pub enum FilePurpose {
@@ -70,6 +81,9 @@ pub enum FilePurpose {
     MappingFolder,
     SaveParameters,
     CompareParameters,
+    OpenChecklist,
+    SaveChecklist,
+    SaveReport,
     /// For the pane with this ID.
     DiagramImage(u64),
     /// With this extension.
@@ -113,6 +127,18 @@ impl Action {
 impl From<Command> for Action {
     fn from(command: Command) -> Self {
         Self::Station(command)
+    }
+}
+
+impl From<CheckoutAction> for Action {
+    fn from(action: CheckoutAction) -> Self {
+        Self::Checkout(action)
+    }
+}
+
+impl From<checkout::Action> for Action {
+    fn from(action: checkout::Action) -> Self {
+        CheckoutAction::OnRun(action).into()
     }
 }
 

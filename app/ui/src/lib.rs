@@ -4,6 +4,7 @@
 
 mod action;
 mod app;
+mod desk;
 mod dialogs;
 mod document;
 mod message_box;

@@ -7,6 +7,7 @@ use padcheck_station::store::Store;
 use padcheck_station::workspace::{FieldsPane, Level, PlotPane, Rules, Tile};
 
 use crate::action::{Action, DialogKind};
+use crate::desk::Desk;
 use crate::theme::Palette;
 use crate::time_axis::TimeAxis;
 
@@ -16,6 +17,7 @@ pub struct Scene<'a> {
     pub vehicle: &'a Vehicle,
     pub now: Timestamp,
     pub rules: &'a Rules,
+    pub desk: &'a Desk,
     pub palette: Palette,
     pub time: &'a mut TimeAxis,
     pub actions: &'a mut Vec<Action>,

@@ -20,6 +20,7 @@ pub enum Tile {
     Parameters,
     Frames,
     Health,
+    Checkout,
 }
 
 /// Fields with the first one's unit use the left axis, and all others the right.
@@ -93,7 +94,7 @@ impl Tile {
 impl Default for Tile {
     fn default() -> Self {
         Self::Column(vec![
-            (3.0, Self::Plot(PlotPane::default())),
+            (3.0, Self::Tabs(vec![Self::Plot(PlotPane::default()), Self::Checkout])),
             (2.0, Self::Tabs(vec![Self::Parameters, Self::Frames, Self::Health])),
         ])
     }

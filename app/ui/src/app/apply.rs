@@ -33,7 +33,19 @@ impl App {
         let is_server = || self.session.live().is_some_and(|live| live.role == Role::Server);
         let ask = |title, text: String, yes| Some(Question { title, text, yes, needs_writes: false });
         let heartbeats = "Padcheck is the server. Its heartbeats will end, and the nodes will go to their safe state.";
+        let is_checking = self.desk.is_running() && self.desk.file.as_ref().is_some_and(|file| file.list.writes());
         match action {
+            Action::Quit if is_server() && is_checking => {
+                let text = format!("The running checkout will be aborted, and will clean up.\n\n{heartbeats}");
+                ask("Quit?", text, "Stop serving and quit")
+            }
+            Action::Close | Action::Connect { .. } | Action::RunDemo(_) | Action::Open { .. }
+                if is_server() && is_checking =>
+            {
+                let text =
+                    format!("A checkout is running, and could put nothing back. Abort it first.\n\n{heartbeats}");
+                ask("Disconnect?", text, "Stop serving and disconnect")
+            }
             Action::Quit if is_server() => ask("Quit?", heartbeats.into(), "Stop serving and quit"),
             Action::Close | Action::Connect { .. } | Action::RunDemo(_) | Action::Open { .. } if is_server() => {
                 ask("Disconnect?", heartbeats.into(), "Stop serving and disconnect")
@@ -98,6 +110,7 @@ impl App {
             }
             Action::Record => self.send(Command::StartRecording(self.new_recording_path())),
             Action::Marker => self.send(Command::Marker { time: None, note: String::new() }),
+            Action::Checkout(action) => self.use_checkout(action)?,
 
             Action::Choose(purpose) => self.choose_file(purpose),
             Action::Chosen(purpose, path) => self.use_file(purpose, path)?,

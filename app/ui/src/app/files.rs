@@ -50,6 +50,11 @@ impl App {
             FilePurpose::OpenRecording | FilePurpose::RecordingsFolder => data_folder,
             FilePurpose::SaveWorkspace => self.document.path.clone().unwrap_or(team_folder.join("workspace.ron")),
             FilePurpose::SaveParameters => team_folder.join("parameters.ron"),
+            FilePurpose::SaveChecklist => team_folder.join("checklist.ron"),
+            FilePurpose::SaveReport => {
+                let started = self.desk.report.as_ref().map(|report| report.started).unwrap_or_default();
+                data_folder.join(padcheck_model::text::local(started, "checkout-%Y-%m-%d-%H%M%S.html"))
+            }
             other if other.request().want == Want::New => team_folder.join("untitled"),
             _ => team_folder,
         }
@@ -76,6 +81,9 @@ impl App {
             FilePurpose::CompareParameters => {
                 self.dialogs.open_parameter_set(ParameterSet::read(&path).map_err(|error| error.to_string())?, &path);
             }
+            FilePurpose::OpenChecklist => self.open_checklist(&path)?,
+            FilePurpose::SaveChecklist => self.save_draft(&path)?,
+            FilePurpose::SaveReport => self.save_report(&path)?,
             FilePurpose::DiagramImage(pane) => {
                 self.document.panes.set_image(pane, std::path::absolute(&path).unwrap_or(path))
             }

@@ -1,6 +1,7 @@
 //! The window's state, and the drawing of one picture.
 
 mod apply;
+mod checkout;
 mod files;
 mod sessions;
 mod workspaces;
@@ -16,6 +17,7 @@ use padcheck_station::settings::Settings;
 use padcheck_station::store::{SharedStore, Store};
 
 use crate::action::{Action, DialogKind, FilePurpose, Mailbox, Notice};
+use crate::desk::Desk;
 use crate::dialogs::Dialogs;
 use crate::document::Document;
 use crate::scene::Scene;
@@ -29,6 +31,8 @@ pub struct App {
     ctx: egui::Context,
     surroundings: Surroundings,
     settings: Settings,
+    /// Before the session, so that it is dropped first and a run can still clean up.
+    desk: Desk,
     session: Session,
     document: Document,
     /// The operator's own workspace, while the demo's or a recording's is shown.
@@ -63,6 +67,7 @@ impl App {
             ctx: ctx.clone(),
             surroundings,
             settings: Settings::default(),
+            desk: Desk::default(),
             session: Session::default(),
             document: Document::default(),
             set_aside: None,
@@ -121,7 +126,8 @@ impl App {
         }
         let vehicle = if let Session::Replay(file) = &self.session { file.moment.vehicle() } else { &store.vehicle };
         let (rules, palette) = (Arc::clone(&self.document.rules), Palette::of(self.settings.theme));
-        let scene = &mut Scene { store, vehicle, now, rules: &rules, palette, time: &mut self.time, actions };
+        let scene =
+            &mut Scene { store, vehicle, now, rules: &rules, desk: &self.desk, palette, time: &mut self.time, actions };
         shortcuts::handle(ui.ctx(), scene);
 
         let top = TopBar {
@@ -202,6 +208,7 @@ impl eframe::App for App {
             }
         }
         self.follow_session();
+        self.follow_checkout();
     }
 
     fn ui(&mut self, ui: &mut Ui, _: &mut eframe::Frame) {
@@ -222,6 +229,7 @@ impl eframe::App for App {
     fn on_exit(&mut self, _: Option<&eframe::glow::Context>) {
         self.save_last_state();
         self.dialogs = Dialogs::default();
+        self.end_checkout();
         self.session = Session::default();
     }
 }

@@ -39,6 +39,7 @@ impl App {
             Session::Live { station: Station::connect(config)?, faults, end_was_seen: false },
             TimeAxis::default(),
         );
+        self.offer_demo_checklist(demo);
         Ok(())
     }
 
@@ -66,6 +67,8 @@ impl App {
     }
 
     fn begin(&mut self, session: Session, time: TimeAxis) {
+        self.end_checkout();
+        self.offer_demo_checklist(None);
         (self.session, self.time, self.events, self.acknowledged) = (session, time, EventList::default(), 0);
         self.document.panes.forget_session();
         self.dialogs.session_changed();

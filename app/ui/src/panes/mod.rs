@@ -1,5 +1,6 @@
 //! The panes in the middle of the window, which the operator arranges.
 
+mod checkout;
 mod diagram;
 mod drawing;
 mod editor;
@@ -15,6 +16,7 @@ use egui_tiles::{SimplificationOptions, TabState, TileId, Tiles, Tree};
 use padcheck_model::FieldRef;
 use padcheck_station::workspace::{DiagramPane, FieldsPane, PlotPane, Tile};
 
+use self::checkout::CheckoutPane;
 use self::diagram::Diagram;
 use self::frames::Frames;
 use self::parameters::Parameters;
@@ -31,6 +33,7 @@ pub fn kinds() -> Vec<(&'static str, Tile)> {
         ("Parameters", Tile::Parameters),
         ("Frames", Tile::Frames),
         ("Health", Tile::Health),
+        ("Checkout", Tile::Checkout),
     ]
 }
 
@@ -41,6 +44,7 @@ enum Pane {
     Parameters(Parameters),
     Frames(Frames),
     Health,
+    Checkout(CheckoutPane),
 }
 
 impl Pane {
@@ -54,6 +58,7 @@ impl Pane {
             Tile::Parameters => Self::Parameters(Parameters::default()),
             Tile::Frames => Self::Frames(Frames::default()),
             Tile::Health => Self::Health,
+            Tile::Checkout => Self::Checkout(CheckoutPane::default()),
         })
     }
 
@@ -65,6 +70,7 @@ impl Pane {
             Self::Parameters(_) => Tile::Parameters,
             Self::Frames(_) => Tile::Frames,
             Self::Health => Tile::Health,
+            Self::Checkout(_) => Tile::Checkout,
         }
     }
 
@@ -81,6 +87,7 @@ impl Pane {
             Self::Parameters(_) => "Parameters",
             Self::Frames(_) => "Frames",
             Self::Health => "Health",
+            Self::Checkout(_) => "Checkout",
         }
     }
 
@@ -221,6 +228,7 @@ impl egui_tiles::Behavior<Pane> for Behavior<'_, '_> {
             Pane::Parameters(parameters) => parameters.show(&mut inner, scene),
             Pane::Frames(frames) => frames.show(&mut inner, scene),
             Pane::Health => health::show(&mut inner, scene),
+            Pane::Checkout(checkout) => checkout.show(&mut inner, scene),
         }
         if ui.rect_contains_pointer(whole) && pane.fields().is_some() {
             if ui.input(|input| input.pointer.any_click()) {
@@ -245,8 +253,13 @@ impl egui_tiles::Behavior<Pane> for Behavior<'_, '_> {
         pane.title().into()
     }
 
-    fn is_tab_closable(&self, _: &Tiles<Pane>, _: TileId) -> bool {
-        true
+    fn tab_title_for_tile(&mut self, tiles: &Tiles<Pane>, id: TileId) -> WidgetText {
+        tiles.get_pane(&id).map_or("Overview", Pane::title).into()
+    }
+
+    /// One click must not close a whole arrangement of panes.
+    fn is_tab_closable(&self, tiles: &Tiles<Pane>, id: TileId) -> bool {
+        tiles.get_pane(&id).is_some()
     }
 
     fn on_tab_button(&mut self, tiles: &mut Tiles<Pane>, id: TileId, response: egui::Response) -> egui::Response {

@@ -1,6 +1,7 @@
 //! The window, driven as a person with a screen reader would: by the names of its widgets.
 
 mod about;
+mod checkout;
 mod files;
 mod live;
 mod panes;
