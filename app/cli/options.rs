@@ -22,9 +22,16 @@ pub struct Meaning {
     /// Use the names and units of a FerroFlow mapping file, or of a folder of them (repeatable)
     #[arg(long, value_name = "PATH")]
     pub mapping: Vec<PathBuf>,
-    /// The protocol on the bus [default: liquidcan; a recording remembers its own]
+    /// liquidcan, dronecan, nova-can, canaerospace or dbc. Repeat it to give each bus its own, in their order
+    /// [default: liquidcan; a recording remembers its own]
     #[arg(long, value_name = "NAME")]
-    pub protocol: Option<ProtocolKind>,
+    pub protocol: Vec<ProtocolKind>,
+    /// A DBC or YAML file, or a folder, searched with its subfolders, of DSDL and YAML files (repeatable)
+    #[arg(long, value_name = "PATH")]
+    pub definitions: Vec<PathBuf>,
+    /// What the definitions call the bus, if they describe several (repeatable, in the order of the buses)
+    #[arg(long, value_name = "NAME")]
+    pub bus_name: Vec<String>,
 }
 
 impl Meaning {
@@ -39,7 +46,13 @@ impl Meaning {
 
     pub fn playback(&self) -> Result<PlaybackOptions> {
         let rules = self.workspace()?.as_ref().map(Rules::new).transpose()?.map(Arc::new);
-        Ok(PlaybackOptions { protocol: self.protocol, rules })
+        Ok(PlaybackOptions {
+            protocol: self.protocol.first().copied(),
+            further_protocols: self.protocol.iter().skip(1).copied().collect(),
+            definitions: self.definitions.clone(),
+            bus_names: self.bus_name.clone(),
+            rules,
+        })
     }
 }
 
@@ -145,6 +158,9 @@ pub struct Connecting {
     /// The time between heartbeats [default: 500]
     #[arg(long, value_name = "MS")]
     heartbeat_ms: Option<u32>,
+    /// Padcheck's own node ID, in a protocol that leaves a choice
+    #[arg(long, value_name = "ID")]
+    node_id: Option<u8>,
     /// Send FD frames without the bit rate switch
     #[arg(long)]
     no_brs: bool,
@@ -167,7 +183,13 @@ impl Connecting {
         let buses = sources.enumerate().map(|(index, source)| {
             let known = stored.buses.iter().find(|bus| bus.source == source).or(stored.buses.get(index));
             let mut bus = BusChoice { source: source.into(), ..known.cloned().unwrap_or_default() };
-            bus.protocol = self.meaning.protocol.unwrap_or(bus.protocol);
+            let Meaning { protocol, definitions, bus_name, .. } = &self.meaning;
+            bus.set_protocol(protocol.get(index).or(protocol.last()).copied().unwrap_or(bus.protocol));
+            if !definitions.is_empty() {
+                bus.definitions =
+                    definitions.iter().map(|path| std::path::absolute(path).unwrap_or(path.clone())).collect();
+            }
+            (bus.name, bus.node_id) = (bus_name.get(index).cloned().or(bus.name), self.node_id.or(bus.node_id));
             self.wire.apply(&mut bus);
             bus
         });

@@ -89,6 +89,7 @@ impl Session {
         let rules = config.rules.clone();
         let connection = connecting.connection(source, &rules.workspace().connection);
         ensure!(purpose == Purpose::Read || !connection.monitor, "a monitor only listens, so it cannot write");
+        ensure!(connecting.meaning.protocol.len() <= connection.buses.len(), "there are more protocols than buses");
         ensure!(source == Source::DEMO || !connecting.switches.any(), "--fault works only with the demo");
         let (take_over, faults) = (connecting.take_over, connecting.switches.faults());
         let config = Config { connection, take_over, faults, ..config };
@@ -117,6 +118,7 @@ impl Session {
     }
 
     fn new(store: SharedStore, station: Option<Station>, rules: Arc<Rules>) -> Self {
+        let rules = rules.over(&store.read().defaults);
         Self { station, store, rules, told: Cell::new(0), least_severity: Severity::Warning }
     }
 

@@ -60,7 +60,8 @@ fn as_json(summary: &Summary) -> serde_json::Value {
     let bus = |(bus, number): (&BusSummary, u32)| {
         json!({
             "bus": number,
-            "settings": bus.setup,
+            "settings": padcheck_model::BusSetup { definitions: Default::default(), ..bus.setup.clone() },
+        "definitions": bus.setup.definitions.iter().map(|file| &file.path).collect::<Vec<_>>(),
             "received": bus.received,
             "sent": bus.sent,
             "error_frames": bus.errors,

@@ -1,5 +1,6 @@
 //! One file a command.
 
+mod action;
 mod adapters;
 mod check;
 mod checklist;
@@ -49,6 +50,9 @@ pub enum Command {
     /// Save, compare or apply a set of parameter values
     #[command(subcommand, after_help = HEARTBEATS)]
     Params(params::Command),
+    /// List or run what a node or a bus offers beyond parameters, such as a restart or a firmware update
+    #[command(after_help = HEARTBEATS)]
+    Action(action::Args),
     /// Record every frame to an MCAP file, until Ctrl-C or for a given time
     #[command(after_help = HEARTBEATS)]
     Record(record::Args),
@@ -92,6 +96,7 @@ impl Command {
             Self::Lock(args) => write::lock(&args, true),
             Self::Unlock(args) => write::lock(&args, false),
             Self::Params(command) => params::run(&command),
+            Self::Action(args) => action::run(&args),
             Self::Record(args) => record::run(&args),
             Self::Info(args) => info::run(&args),
             Self::Export(args) => export::run(&args),

@@ -49,6 +49,7 @@ fn node_json(store: &Store, rules: &Rules, node: &Node) -> serde_json::Value {
         "state": node.state(),
         "round_trip_ms": node.round_trip.map(|time| time.as_secs_f64() * 1e3),
         "problems": problems,
+        "facts": node.facts.iter().map(|(name, text)| (name.clone(), json!(text))).collect::<serde_json::Map<_, _>>(),
         "telemetry": fields(FieldKind::Telemetry),
         "parameters": fields(FieldKind::Parameter),
     })
@@ -65,6 +66,9 @@ pub fn field_json(store: &Store, rules: &Rules, node: &Node, field: &Field) -> s
     });
     if field.kind == FieldKind::Parameter {
         entry["locked"] = json!(field.locked);
+        for (key, value) in [("min", field.range.min), ("max", field.range.max), ("default", field.range.default)] {
+            value.into_iter().for_each(|value| entry[key] = json_value(value));
+        }
     }
     if *calibration != Default::default() {
         entry["display_name"] = json!(calibration.name.as_ref().unwrap_or(&field.name));
@@ -85,6 +89,7 @@ fn node_text(store: &Store, rules: &Rules, node: &Node) -> String {
     facts.extend(node.description.protocol_hash.map(|hash| format!("liquid_hash {hash:08x}")));
     facts.extend(node.round_trip.map(|time| format!("round trip {:.1} ms", time.as_secs_f64() * 1e3)));
     facts.extend(node.problems.iter().map(|(problem, count)| format!("{}: {count}", problem.description())));
+    let said: String = node.facts.iter().map(|(name, text)| format!("  {name}: {text}\n")).collect();
     let row = |field: &Field| {
         let (name, reading) = (store.vehicle.field_ref(node, field), store.vehicle.reading(node, field, store.now));
         let marks = [(reading.is_some_and(|reading| reading.stale), "stale"), (field.locked == Some(true), "locked")];
@@ -94,8 +99,9 @@ fn node_text(store: &Store, rules: &Rules, node: &Node) -> String {
             field.data_type.map_or("unknown type", |data_type| data_type.name()).into(),
             reading.map_or("unknown".into(), |reading| rules.value_text(&name, reading.value)),
             marks.iter().filter(|(applies, _)| *applies).map(|(_, mark)| *mark).collect::<Vec<_>>().join(", "),
+            rules.range_text(&name, &field.range),
         ]
     };
     let rows: Vec<_> = node.fields.iter().map(row).collect();
-    format!("{} ({})\n{}", node.name, facts.join(", "), output::table(&rows)).trim_end().into()
+    format!("{} ({})\n{said}{}", node.name, facts.join(", "), output::table(&rows)).trim_end().into()
 }

@@ -25,11 +25,15 @@ pub fn run(args: &Args) -> Result<()> {
     let Source::Adapter(address) = args.source.parse()? else {
         bail!("\"{}\" is not an adapter; `padcheck adapters` lists those that are plugged in", args.source);
     };
-    let mut bus = BusChoice { protocol: args.protocol.unwrap_or_default(), ..BusChoice::default() };
+    let mut bus = BusChoice::default();
+    bus.set_protocol(args.protocol.unwrap_or_default());
+    // The nodes of the other demo vehicles send classic frames only.
+    bus.data_bitrate = bus.data_bitrate.filter(|_| bus.protocol.needs_fd());
     args.wire.apply(&mut bus);
     if bus.protocol.needs_fd() && bus.data_bitrate.is_none() {
         bail!("{} needs CAN FD, so it needs a data bit rate", bus.protocol);
     }
+    args.switches.faults().check(bus.protocol).map_err(anyhow::Error::msg)?;
     let clock = Clock::start();
     let mut adapter = padcheck_drivers::open(&address, &bus.settings(), clock)?;
     note(format_args!("SIMULATION: playing the demo vehicle on {}. Ctrl-C ends it", adapter.info().name));

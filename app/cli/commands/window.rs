@@ -3,8 +3,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, anyhow, ensure};
-use padcheck_station::Source;
 use padcheck_station::workspace::{Rules, Workspace};
+use padcheck_station::{PlaybackOptions, Source};
 use padcheck_ui::{Failure, Launch, Program, Start, show_error};
 
 use crate::options::Connecting;
@@ -44,7 +44,7 @@ pub fn run(args: Args) -> ExitCode {
 fn launch(Args { what, connecting }: Args) -> Result<Launch> {
     let meaning = &connecting.meaning;
     let mut workspace = meaning.workspace.clone();
-    let mut start = Start::Nothing;
+    let (mut start, mut decoding) = (Start::Nothing, PlaybackOptions::default());
     match what.as_deref().map(str::parse).transpose()? {
         None => {}
         Some(Source::File(path)) if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ron")) => {
@@ -56,17 +56,19 @@ fn launch(Args { what, connecting }: Args) -> Result<Launch> {
                 "\"{}\" is neither a file, an adapter nor a command; see `padcheck --help`",
                 path.display()
             );
-            start = Start::Open { path, protocol: meaning.protocol };
+            decoding = PlaybackOptions { rules: None, ..meaning.playback()? };
+            start = Start::Open { path, protocol: meaning.protocol.first().copied() };
         }
         Some(_) => {
             // Without --workspace, the bus runs as the options say, and not as it happened to last time.
             let stored = meaning.workspace()?.unwrap_or_default().connection;
             let connection = connecting.connection(what.as_deref().unwrap_or_default(), &stored);
             connection.check().map_err(|cause| anyhow!(cause))?;
+            connection.define_buses()?;
             start = Start::Connect { connection, take_over: connecting.take_over };
         }
     }
     let mappings: Vec<PathBuf> = meaning.mapping.iter().map(std::path::absolute).collect::<Result<_, _>>()?;
     Rules::new(&Workspace { mappings: mappings.clone(), ..Workspace::default() })?;
-    Ok(Launch { workspace, mappings, start, faults: connecting.switches.faults() })
+    Ok(Launch { workspace, mappings, start, decoding, faults: connecting.switches.faults() })
 }

@@ -49,6 +49,10 @@ pub fn set(args: &SetArgs) -> Result<()> {
             field.data_type.with_context(|| format!("{name} has a type that this Padcheck does not know"))?;
         let value =
             session.rules.calibrations.of(&name).parse(data_type, text).map_err(|cause| anyhow!("{name}: {cause}"))?;
+        field
+            .range
+            .check(value, |raw| session.rules.value_text(&name, raw))
+            .map_err(|cause| anyhow!("{name}: {cause}"))?;
         Ok(WriteRequest::new(name, Change::Set(value)))
     };
     let writes =

@@ -2,6 +2,7 @@
 //!
 //! Internal to Padcheck: nothing here is a stable interface.
 
+mod action;
 mod calibration;
 mod description;
 mod event;
@@ -13,13 +14,14 @@ mod update;
 mod value;
 mod vehicle;
 
-pub use calibration::{Calibration, Calibrations, StateLabel};
+pub use action::{Action, ActionCall, ActionId, ActionState, Arguments, Input, InputKind, Risk};
+pub use calibration::{Calibration, Calibrations, DefaultCalibrations, StateLabel};
 pub use description::{FieldDescription, FieldKind, FieldRef, GroupDescription, NodeDescription, NodeKey};
 pub use event::{Event, EventKind, Severity};
 pub use layout::{Column, Layout, Rhythm, Row, Rows, TableId};
 pub use padcheck_frame::*;
-pub use record::{BusSetup, Origin, ProtocolKind, Record, RecordItem, Setup};
+pub use record::{BusSetup, DefinitionFile, Origin, ProtocolKind, Record, RecordItem, Setup};
 pub use request::{Change, Request, Write, WriteId, WriteState};
-pub use update::{Knowledge, Liveness, NodeUpdate, Problem};
+pub use update::{Knowledge, Liveness, NodeUpdate, ParameterRange, Problem};
 pub use value::{DataType, Value, ValueError, parse_number};
 pub use vehicle::{Field, LookupError, Node, Reading, Table, Vehicle};

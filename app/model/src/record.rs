@@ -1,5 +1,6 @@
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -39,20 +40,69 @@ pub enum Origin {
 pub enum ProtocolKind {
     #[default]
     LiquidCan,
+    DroneCan,
+    #[serde(rename = "nova_can", alias = "novacan", alias = "nova-can")]
+    NovaCan,
+    CanAerospace,
+    Dbc,
 }
 
 impl ProtocolKind {
-    pub const ALL: &[Self] = &[Self::LiquidCan];
+    pub const ALL: &[Self] = &[Self::LiquidCan, Self::DroneCan, Self::NovaCan, Self::CanAerospace, Self::Dbc];
 
     /// Whether its nodes take nothing but FD frames.
     pub fn needs_fd(self) -> bool {
         self == Self::LiquidCan
     }
 
+    /// Whether its frames can be FD frames at all.
+    pub fn allows_fd(self) -> bool {
+        self != Self::CanAerospace
+    }
+
+    /// Whether its server sends heartbeats.
+    pub fn has_heartbeats(self) -> bool {
+        matches!(self, Self::LiquidCan | Self::DroneCan)
+    }
+
+    /// Whether a parameter can be locked against changes.
+    pub fn has_locks(self) -> bool {
+        self == Self::LiquidCan
+    }
+
+    /// Whether its definitions describe several buses, each by a name.
+    pub fn names_buses(self) -> bool {
+        self == Self::NovaCan
+    }
+
+    /// The endings of the files that define its messages.
+    pub fn definition_extensions(self) -> &'static [&'static str] {
+        match self {
+            Self::LiquidCan => &[],
+            Self::DroneCan => &["uavcan"],
+            Self::NovaCan => &["yaml", "yml", "dsdl"],
+            Self::CanAerospace => &["yaml", "yml"],
+            Self::Dbc => &["dbc"],
+        }
+    }
+
+    /// The IDs that Padcheck can take on the bus, where there is a choice.
+    pub fn own_ids(self) -> Option<std::ops::RangeInclusive<u8>> {
+        match self {
+            Self::DroneCan | Self::NovaCan => Some(1..=127),
+            Self::CanAerospace => Some(1..=255),
+            Self::LiquidCan | Self::Dbc => None,
+        }
+    }
+
     /// Its name on the command line and in files.
     pub fn key(self) -> &'static str {
         match self {
             Self::LiquidCan => "liquidcan",
+            Self::DroneCan => "dronecan",
+            Self::NovaCan => "nova-can",
+            Self::CanAerospace => "canaerospace",
+            Self::Dbc => "dbc",
         }
     }
 }
@@ -61,6 +111,10 @@ impl fmt::Display for ProtocolKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::LiquidCan => "LiquidCAN",
+            Self::DroneCan => "DroneCAN",
+            Self::NovaCan => "Nova-CAN",
+            Self::CanAerospace => "CANaerospace",
+            Self::Dbc => "DBC",
         })
     }
 }
@@ -97,4 +151,20 @@ pub struct BusSetup {
     /// In percent.
     pub sample_point: Option<f32>,
     pub data_sample_point: Option<f32>,
+    /// Its name in the definitions, if that is not the one in `source`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// Padcheck's own ID on this bus, if the operator chose one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub node_id: Option<u8>,
+    #[serde(default, skip_serializing_if = "<[_]>::is_empty")]
+    pub definitions: Arc<[DefinitionFile]>,
+}
+
+/// A DBC, DSDL or YAML file. A recording holds them, so that it decodes by itself.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DefinitionFile {
+    /// From the folder that was named, that folder included, with `/` between the names.
+    pub path: String,
+    pub text: String,
 }

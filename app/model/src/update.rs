@@ -17,6 +17,32 @@ pub enum NodeUpdate {
     Write(u32, Write),
     /// This has now happened so many times.
     Problem(Problem, u64),
+    /// Something that the node says of itself, such as its health or a version.
+    Fact(String, String),
+    Range(u32, ParameterRange),
+}
+
+/// What a node or its definition says of a parameter's raw values.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct ParameterRange {
+    pub min: Option<Value>,
+    pub max: Option<Value>,
+    pub default: Option<Value>,
+}
+
+impl ParameterRange {
+    /// Refuses a value beyond the limits, which are spelt by `text`.
+    pub fn check(&self, value: Value, text: impl Fn(Value) -> String) -> Result<(), String> {
+        let is_less = |a: Value, b: Value| match (a.as_integer(), b.as_integer()) {
+            (Some(a), Some(b)) => a < b,
+            _ => a.as_f64() < b.as_f64(),
+        };
+        match (self.min.filter(|min| is_less(value, *min)), self.max.filter(|max| is_less(*max, value))) {
+            (Some(min), _) => Err(format!("{} is below the node's minimum, {}", text(value), text(min))),
+            (_, Some(max)) => Err(format!("{} is above the node's maximum, {}", text(value), text(max))),
+            _ => Ok(()),
+        }
+    }
 }
 
 /// How well a node is known.
@@ -55,9 +81,20 @@ pub enum Problem {
     WrongHeartbeat,
     /// The node departs from the specification in a way that can be worked around.
     Irregular,
+    FailedCrc,
+    BrokenTransfer,
+    /// The bytes cannot be what their type says.
+    Malformed,
+    /// A counter in the messages has skipped.
+    LostMessage,
+    TooManyFields,
 }
 
 impl Problem {
+    pub fn loses_values(self) -> bool {
+        !matches!(self, Self::WrongHeartbeat | Self::Irregular)
+    }
+
     pub fn description(self) -> &'static str {
         match self {
             Self::ShortFrame => "frames too short to read",
@@ -66,6 +103,11 @@ impl Problem {
             Self::Undescribed => "frames without a description",
             Self::WrongHeartbeat => "wrong heartbeat answers",
             Self::Irregular => "departures from the specification",
+            Self::FailedCrc => "transfers with a failed CRC",
+            Self::BrokenTransfer => "transfers with frames missing",
+            Self::Malformed => "messages that do not fit their type",
+            Self::LostMessage => "messages lost on the way",
+            Self::TooManyFields => "messages beyond the limit on fields",
         }
     }
 }

@@ -234,6 +234,22 @@ impl Value {
         }
     }
 
+    /// `None` for a float. A boolean is 0 or 1.
+    pub fn as_integer(self) -> Option<i128> {
+        match self.parts() {
+            (DataType::F32 | DataType::F64, _) => None,
+            (DataType::U64, bits) => Some(bits.into()),
+            (_, bits) => Some((bits as i64).into()),
+        }
+    }
+
+    /// Appends what [`to_bytes`](Self::to_bytes) gives.
+    #[inline]
+    pub fn append_to(self, row: &mut Vec<u8>) {
+        let (data_type, bits) = self.parts();
+        row.extend_from_slice(&bits.to_le_bytes()[..data_type.width()]);
+    }
+
     fn parts(self) -> (DataType, u64) {
         match self {
             Self::Bool(value) => (DataType::Bool, value.into()),

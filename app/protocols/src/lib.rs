@@ -2,23 +2,18 @@
 //!
 //! Internal to Padcheck: nothing here is a stable interface.
 
+pub mod canaerospace;
+pub mod dbc;
+mod definitions;
+pub mod dronecan;
+pub mod dsdl;
 pub mod liquidcan;
+pub mod nova_can;
 mod protocol;
+mod roster;
+mod suggest;
+mod yaml;
 
-use padcheck_model::{Frame, ProtocolKind, Vehicle};
-
+pub use definitions::{DefinitionError, Definitions, explain};
 pub use protocol::{Duty, Options, Output, Protocol, Report};
-
-/// The state machine for one bus.
-pub fn start(kind: ProtocolKind, bus: u8, options: Options) -> Box<dyn Protocol> {
-    match kind {
-        ProtocolKind::LiquidCan => Box::new(liquidcan::LiquidCan::new(bus, options)),
-    }
-}
-
-/// What a frame means, in a line, with the names that `vehicle` knows.
-pub fn explain(kind: ProtocolKind, bus: u8, frame: &Frame, vehicle: &Vehicle) -> String {
-    match kind {
-        ProtocolKind::LiquidCan => liquidcan::explain(bus, frame, vehicle),
-    }
-}
+pub use suggest::Guesser;

@@ -2,7 +2,10 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use padcheck_model::{Direction, Event, Frame, Layout, NodeDescription, NodeUpdate, Request, Timestamp, Value};
+use padcheck_model::{
+    Action, ActionCall, ActionId, ActionState, Direction, Event, Frame, Layout, NodeDescription, NodeUpdate, Request,
+    Timestamp, Value,
+};
 
 /// What a protocol may do of its own accord.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -18,11 +21,13 @@ pub enum Duty {
 pub struct Options {
     pub heartbeat_period: Duration,
     pub bit_rate_switch: bool,
+    /// Our own ID, in place of the protocol's usual one.
+    pub node_id: Option<u8>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { heartbeat_period: Duration::from_millis(500), bit_rate_switch: true }
+        Self { heartbeat_period: Duration::from_millis(500), bit_rate_switch: true, node_id: None }
     }
 }
 
@@ -49,13 +54,28 @@ pub trait Protocol: Send {
     fn restore(&mut self, time: Timestamp, node: &NodeDescription, values: &[(u32, Value)], out: &mut Output);
 
     /// Keeps a description from elsewhere, for use if that node sends before it has described itself.
-    fn assume(&mut self, now: Timestamp, node: NodeDescription, out: &mut Output);
+    fn assume(&mut self, _now: Timestamp, _node: NodeDescription, _out: &mut Output) {}
 
     /// The input has ended: gives out what was held back.
     fn finish(&mut self, now: Timestamp, out: &mut Output);
 
     /// The node that a frame from one node to another is meant for.
-    fn relay_target(&self, frame: &Frame) -> Option<u32>;
+    fn relay_target(&self, _frame: &Frame) -> Option<u32> {
+        None
+    }
+
+    /// What the bus and its nodes offer. It changes only along with a node's description or facts.
+    fn actions(&self) -> Vec<Action> {
+        Vec::new()
+    }
+
+    /// Starts one of those, with arguments that fit its inputs, or says why nothing was sent.
+    fn act(&mut self, _now: Timestamp, call: &ActionCall, _out: &mut Output) -> Result<(), String> {
+        Err(format!("there is no action \"{}\"", call.key))
+    }
+
+    /// Nothing more is sent or reported for this action.
+    fn stop_action(&mut self, _id: ActionId) {}
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -74,6 +94,7 @@ pub enum Report {
         bytes: Range<usize>,
     },
     Event(Event),
+    Action(ActionId, ActionState),
     /// Somebody else acts as the server.
     OtherServer(Timestamp),
     /// A frame that belongs to no node of this protocol.
@@ -89,6 +110,10 @@ pub struct Output {
 }
 
 impl Output {
+    pub(crate) fn update(&mut self, time: Timestamp, node: u32, update: NodeUpdate) {
+        self.reports.push(Report::Node(time, node, update));
+    }
+
     pub(crate) fn row(&mut self, time: Timestamp, slot: usize, bytes: &[u8]) {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(bytes);

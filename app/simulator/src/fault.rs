@@ -2,6 +2,8 @@ use std::str::FromStr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use padcheck_model::ProtocolKind;
+
 macro_rules! faults {
     ($($fault:ident $key:literal $description:literal,)*) => {
         /// Something that can be made to go wrong in the demo vehicle.
@@ -46,6 +48,19 @@ faults! {
     SecondServer "second-server" "Another server is on the bus",
 }
 
+impl Fault {
+    /// Those that this protocol's demo can have.
+    pub fn of(protocol: ProtocolKind) -> &'static [Self] {
+        use Fault::*;
+        match protocol {
+            ProtocolKind::LiquidCan => Self::ALL,
+            ProtocolKind::DroneCan => &[Leak, LowBattery, SilentNode, IgnoredWrites, Reboots],
+            ProtocolKind::NovaCan | ProtocolKind::CanAerospace => &[Leak, LowBattery, SilentNode, IgnoredWrites],
+            ProtocolKind::Dbc => &[Leak, LowBattery, SilentNode],
+        }
+    }
+}
+
 impl FromStr for Fault {
     type Err = String;
 
@@ -65,6 +80,15 @@ pub struct Faults(Arc<AtomicU32>);
 impl Faults {
     pub fn is_on(&self, fault: Fault) -> bool {
         self.0.load(Ordering::Relaxed) & 1 << fault as u32 != 0
+    }
+
+    /// Refuses a fault that would have no effect on this protocol's demo.
+    pub fn check(&self, protocol: ProtocolKind) -> Result<(), String> {
+        let possible = Fault::of(protocol);
+        Fault::ALL.iter().find(|fault| self.is_on(**fault) && !possible.contains(fault)).map_or(Ok(()), |fault| {
+            let keys: Vec<&str> = possible.iter().map(|fault| fault.key()).collect();
+            Err(format!("the {protocol} demo has no fault \"{}\"; it has {}", fault.key(), keys.join(", ")))
+        })
     }
 
     pub fn set(&self, fault: Fault, on: bool) {

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use padcheck_model::{
-    Activity, Direction, Event, EventKind, Frame, Layout, NodeDescription, NodeKey, NodeUpdate, ProtocolKind, Record,
-    RecordItem, Row, Rows, TableId, Timestamp, Vehicle,
+    Action, ActionId, ActionState, Activity, DefaultCalibrations, Direction, Event, EventKind, Frame, Layout,
+    NodeDescription, NodeKey, NodeUpdate, Record, RecordItem, Row, Rows, TableId, Timestamp, Vehicle,
 };
 use padcheck_protocols::{Options, Output, Protocol, Report};
 
+use crate::definitions::DefinedBus;
 use crate::derived::Deriver;
 use crate::workspace::Rules;
 
@@ -26,6 +27,7 @@ pub struct Batch {
     pub events: Vec<Event>,
     pub changes: Vec<(Timestamp, VehicleChange)>,
     pub(crate) to_send: Vec<(u8, Frame)>,
+    pub(crate) actions: Vec<(ActionId, ActionState)>,
     pub(crate) other_server: Option<Timestamp>,
 }
 
@@ -35,6 +37,7 @@ impl Batch {
         self.events.clear();
         self.changes.clear();
         self.to_send.clear();
+        self.actions.clear();
         self.other_server = None;
     }
 }
@@ -50,7 +53,8 @@ struct Bus {
 pub struct Decoder {
     buses: Vec<Bus>,
     /// For buses that a log brings up as it goes on.
-    default_protocol: ProtocolKind,
+    spare: DefinedBus,
+    defaults: Arc<DefaultCalibrations>,
     options: Options,
     vehicle: Vehicle,
     output: Output,
@@ -59,23 +63,46 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    pub fn new(protocols: &[ProtocolKind], options: Options) -> Self {
+    pub fn new(buses: &[DefinedBus], options: Options) -> Self {
         let mut decoder = Self {
             buses: Vec::new(),
-            default_protocol: protocols.first().copied().unwrap_or_default(),
+            spare: buses.first().cloned().unwrap_or_default(),
+            defaults: Arc::new(buses.iter().flat_map(|bus| bus.definitions.calibrations()).collect()),
             options,
             vehicle: Vehicle::default(),
             output: Output::default(),
             deriver: Deriver::default(),
             deadline: Timestamp::MIN,
         };
-        protocols.iter().for_each(|kind| decoder.add_bus(*kind));
+        buses.iter().for_each(|bus| decoder.add_bus(bus));
         decoder
     }
 
-    fn add_bus(&mut self, kind: ProtocolKind) {
-        let protocol = padcheck_protocols::start(kind, self.buses.len() as u8, self.options);
+    /// For a log, which names its buses as it goes on: a decoder with the calibrations of all, but with no bus yet.
+    pub(crate) fn awaiting(buses: &[DefinedBus]) -> Self {
+        Self { buses: Vec::new(), ..Self::new(buses, Options::default()) }
+    }
+
+    pub(crate) fn add_bus(&mut self, DefinedBus { setup, definitions }: &DefinedBus) {
+        let name = setup.name.as_deref().unwrap_or(setup.source.strip_prefix("socketcan:").unwrap_or(&setup.source));
+        let options = Options { node_id: setup.node_id, ..self.options };
+        let protocol = definitions.start(self.buses.len() as u8, name, options);
         self.buses.push(Bus { protocol, tables: Vec::new(), foreign_frames: 0 });
+        self.deadline = Timestamp::MIN;
+    }
+
+    pub(crate) fn bus_count(&self) -> usize {
+        self.buses.len()
+    }
+
+    /// What the definitions say of units and states. See [`Rules::over`].
+    pub fn defaults(&self) -> &Arc<DefaultCalibrations> {
+        &self.defaults
+    }
+
+    pub(crate) fn actions(&self) -> Vec<Action> {
+        let offers = self.buses.iter().zip(0..=u8::MAX).map(|(entry, bus)| (entry.protocol.actions(), bus));
+        offers.flat_map(|(actions, bus)| actions.into_iter().map(move |action| Action { bus, ..action })).collect()
     }
 
     /// The state after all that was fed. Its tables give the layout of each row.
@@ -164,7 +191,7 @@ impl Decoder {
         action: impl FnOnce(&mut dyn Protocol, &mut Output) -> T,
     ) -> T {
         while self.buses.len() <= usize::from(bus) {
-            self.add_bus(self.default_protocol);
+            self.add_bus(&self.spare.clone());
         }
         let result = action(self.buses[usize::from(bus)].protocol.as_mut(), &mut self.output);
         self.absorb(bus, batch);
@@ -192,9 +219,13 @@ impl Decoder {
                 Report::Node(time, id, update) => {
                     let key = NodeKey { bus: index, id };
                     self.vehicle.apply(time, key, &update);
+                    if matches!(update, NodeUpdate::Described(..)) {
+                        self.deriver.look_again();
+                    }
                     batch.changes.push((time, VehicleChange::Node(key, update)));
                 }
                 Report::Event(event) => batch.events.push(event),
+                Report::Action(id, state) => batch.actions.push((id, state)),
                 Report::OtherServer(time) => batch.other_server = Some(time),
                 Report::Foreign => bus.foreign_frames += 1,
             }

@@ -5,6 +5,7 @@
 pub mod checkout;
 pub mod config_file;
 mod decoder;
+pub mod definitions;
 mod derived;
 pub mod export;
 pub mod folders;
@@ -30,3 +31,4 @@ pub use limits::LimitAlarm;
 pub use padcheck_protocols::explain;
 pub use playback::{Playback, PlaybackOptions};
 pub use source::Source;
+pub use watch::suggestion_text;

@@ -39,6 +39,8 @@ pub(crate) struct LimitWatcher {
     judges: Vec<Judge>,
     /// For each table, its judged columns with their judges.
     columns: Vec<Vec<(usize, usize)>>,
+    /// The vehicle's, when the columns were looked up.
+    revision: usize,
 }
 
 impl LimitWatcher {
@@ -73,7 +75,8 @@ impl LimitWatcher {
         if self.judges.is_empty() {
             return;
         }
-        if self.columns.len() != vehicle.tables().len() {
+        if self.columns.len() != vehicle.tables().len() || self.revision != vehicle.revision() {
+            self.revision = vehicle.revision();
             self.columns = vec![Vec::new(); vehicle.tables().len()];
             for (index, judge) in self.judges.iter().enumerate() {
                 vehicle

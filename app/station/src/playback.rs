@@ -5,19 +5,26 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use padcheck_model::{
-    Event, EventKind, Knowledge, NodeDescription, NodeKey, NodeUpdate, ProtocolKind, Record, Severity, Timestamp,
-    Vehicle,
+    BusSetup, Event, EventKind, Knowledge, NodeDescription, NodeKey, NodeUpdate, ProtocolKind, Record, Severity,
+    Timestamp, Vehicle,
 };
-use padcheck_protocols::Options;
 use padcheck_recording::{Error, Format, Reader};
 
+use crate::config_file::FileError;
 use crate::decoder::{Batch, Decoder, VehicleChange};
+use crate::definitions::{DefinedBus, check_use};
 use crate::workspace::Rules;
 
 #[derive(Clone, Debug, Default)]
 pub struct PlaybackOptions {
     /// Instead of the protocol that a recording remembers, or the default for a log.
     pub protocol: Option<ProtocolKind>,
+    /// For the second bus and those after it. The last protocol named also holds for all further buses.
+    pub further_protocols: Vec<ProtocolKind>,
+    /// Instead of the definitions that a recording carries, or that the workspace names for a log.
+    pub definitions: Vec<PathBuf>,
+    /// What the definitions call each bus.
+    pub bus_names: Vec<String>,
     /// Instead of the workspace that a recording carries.
     pub rules: Option<Arc<Rules>>,
 }
@@ -26,6 +33,7 @@ pub struct Playback {
     path: PathBuf,
     options: PlaybackOptions,
     reader: Reader,
+    buses: Vec<DefinedBus>,
     decoder: Decoder,
     rules: Arc<Rules>,
     setup_revision: Option<u64>,
@@ -44,14 +52,43 @@ struct Scout {
     asked: BTreeSet<NodeKey>,
 }
 
-fn open(path: &Path, options: &PlaybackOptions) -> Result<(Reader, Decoder), Error> {
-    let reader = Reader::open(path)?;
-    let remembered = reader.setup().buses.iter().map(|bus| options.protocol.unwrap_or(bus.protocol));
-    let protocols: Vec<ProtocolKind> = match reader.format() {
-        Format::Recording => remembered.take(usize::from(u8::MAX)).collect(),
-        _ => vec![options.protocol.unwrap_or_default()],
+/// The buses as they are to be decoded. Those of a log have no source yet, and the last stands for all further ones.
+fn define_buses(reader: &Reader, options: &PlaybackOptions) -> Result<Vec<DefinedBus>, FileError> {
+    let chosen: Vec<ProtocolKind> = options.protocol.iter().chain(&options.further_protocols).copied().collect();
+    let stored = options.rules.as_ref().map_or(&[][..], |rules| &rules.workspace().connection.buses);
+    let mut buses: Vec<(BusSetup, &[PathBuf])> = match reader.format() {
+        Format::Recording => reader.setup().buses.iter().take(255).map(|bus| (bus.clone(), &[][..])).collect(),
+        _ => stored.iter().map(|bus| (bus.setup(), &bus.definitions[..])).collect(),
     };
-    Ok((reader, Decoder::new(&protocols, Options::default())))
+    let wanted = buses.len().max(chosen.len()).max(options.bus_names.len()).max(1);
+    buses.resize(wanted, buses.last().cloned().unwrap_or_default());
+    for (index, (setup, paths)) in buses.iter_mut().enumerate() {
+        if let Some(&protocol) = chosen.get(index).or(chosen.last()).filter(|chosen| **chosen != setup.protocol) {
+            (setup.protocol, setup.definitions, *paths) = (protocol, Arc::default(), &[]);
+        }
+        setup.name = options.bus_names.get(index).cloned().or(setup.name.take());
+        if !options.definitions.is_empty() {
+            *paths = &options.definitions;
+        }
+    }
+    options.definitions.iter().try_for_each(|path| check_use(path, buses.iter().map(|(setup, _)| setup.protocol)))?;
+    buses.into_iter().map(|(setup, paths)| DefinedBus::load(setup, paths)).collect()
+}
+
+/// The bus at `index`, with the source that the file gives it.
+fn bus_of(reader: &Reader, buses: &[DefinedBus], index: usize) -> DefinedBus {
+    let DefinedBus { setup, definitions } = buses.get(index).or(buses.last()).cloned().unwrap_or_default();
+    let BusSetup { protocol, name, definitions: files, .. } = setup;
+    let (name, own) = (name.filter(|_| index < buses.len()), reader.setup().buses.get(index).cloned());
+    DefinedBus { setup: BusSetup { protocol, name, definitions: files, ..own.unwrap_or_default() }, definitions }
+}
+
+#[inline]
+fn feed(reader: &Reader, buses: &[DefinedBus], decoder: &mut Decoder, record: &Record, batch: &mut Batch) {
+    while decoder.bus_count() <= usize::from(record.bus) {
+        decoder.add_bus(&bus_of(reader, buses, decoder.bus_count()));
+    }
+    decoder.feed(record, batch);
 }
 
 /// The nodes that `changes` leave at this level of knowledge.
@@ -67,14 +104,18 @@ fn described<'a>(
 
 impl Playback {
     pub fn open(path: &Path, options: &PlaybackOptions) -> Result<Self, Error> {
-        let (reader, decoder) = open(path, options)?;
+        let reader = Reader::open(path)?;
+        let buses = define_buses(&reader, options)
+            .map_err(|error| Error::refused(path, format!("cannot be decoded: {error}")))?;
+        let decoder = Decoder::awaiting(&buses);
         let own = || Rules::from_recording(reader.setup().workspace.as_ref()?).ok().map(Arc::new);
-        let rules = options.rules.clone().or_else(own).unwrap_or_default();
+        let rules = options.rules.clone().or_else(own).unwrap_or_default().over(decoder.defaults());
         let (path, options, scout) = (path.into(), options.clone(), Scout::default());
         Ok(Self {
             path,
             options,
             reader,
+            buses,
             decoder,
             rules,
             setup_revision: None,
@@ -100,7 +141,7 @@ impl Playback {
             self.follow_setup(record.time, batch);
         }
         let known_changes = batch.changes.len();
-        self.decoder.feed(record, batch);
+        feed(&self.reader, &self.buses, &mut self.decoder, record, batch);
         if batch.changes.len() > known_changes {
             let undescribed: Vec<NodeKey> =
                 described(&batch.changes[known_changes..], &Knowledge::Missing).map(|(key, _)| key).collect();
@@ -119,7 +160,7 @@ impl Playback {
             .filter(|_| self.options.rules.is_none())
             .map(Rules::from_recording)
         {
-            Some(Ok(rules)) => self.rules = Arc::new(rules),
+            Some(Ok(rules)) => self.rules = Arc::new(rules).over(self.decoder.defaults()),
             Some(Err(error)) => {
                 let text = format!("The recording's own workspace cannot be used: {error}");
                 batch.events.push(Event::new(now, Severity::Warning, EventKind::File, text));
@@ -133,7 +174,7 @@ impl Playback {
         if !self.scout.asked.insert(key) {
             return;
         }
-        let from_later = self.scout.find(key, &self.path, &self.options).map(|node| (*node).clone());
+        let from_later = self.scout.find(key, &self.path, &self.buses).map(|node| (*node).clone());
         let mut stored = self.rules.workspace().nodes.iter().filter(|node| node.id == key.id);
         // Two stored nodes with this ID were on different buses, and a log does not say which it has.
         let from_workspace = || stored.next().filter(|_| stored.next().is_none()).cloned();
@@ -149,6 +190,24 @@ impl Playback {
 
     pub fn decoder(&self) -> &Decoder {
         &self.decoder
+    }
+
+    /// The file's buses so far, with the protocols and definitions by which they are decoded.
+    pub fn bus_setups(&self) -> Vec<BusSetup> {
+        (0..self.reader.setup().buses.len()).map(|index| bus_of(&self.reader, &self.buses, index).setup).collect()
+    }
+
+    /// The same, with those that the options expect a log to bring up. A recording names all its buses at its start.
+    pub(crate) fn foreseen_bus_setups(&self) -> Vec<BusSetup> {
+        let mut setups = self.bus_setups();
+        let first = self.buses.first().map(|bus| &bus.setup);
+        let is_alike = |it: &BusSetup| {
+            first.is_some_and(|first| (first.protocol, &first.definitions) == (it.protocol, &it.definitions))
+        };
+        if !self.buses.iter().all(|bus| is_alike(&bus.setup)) {
+            setups.extend((setups.len()..self.buses.len()).map(|index| bus_of(&self.reader, &self.buses, index).setup));
+        }
+        setups
     }
 
     pub fn reader(&self) -> &Reader {
@@ -167,9 +226,10 @@ impl Playback {
 }
 
 impl Scout {
-    fn find(&mut self, key: NodeKey, path: &Path, options: &PlaybackOptions) -> Option<Arc<NodeDescription>> {
+    fn find(&mut self, key: NodeKey, path: &Path, buses: &[DefinedBus]) -> Option<Arc<NodeDescription>> {
         // A pipe cannot be read twice.
-        let reading = self.reading.get_or_insert_with(|| path.is_file().then(|| open(path, options).ok()).flatten());
+        let open = || Some((Reader::open(path).ok()?, Decoder::awaiting(buses)));
+        let reading = self.reading.get_or_insert_with(|| path.is_file().then(open).flatten());
         let mut batch = Batch::default();
         while !self.found.contains_key(&key)
             && let Some((reader, decoder)) = reading
@@ -178,7 +238,7 @@ impl Scout {
                 *reading = None;
                 break;
             };
-            decoder.feed(&record, &mut batch);
+            feed(reader, buses, decoder, &record, &mut batch);
             for (key, node) in described(&batch.changes, &Knowledge::Complete) {
                 self.found.entry(key).or_insert_with(|| node.clone());
             }

@@ -70,8 +70,9 @@ impl Summary {
         let (reader, vehicle) = (playback.reader(), playback.vehicle().clone());
         let Tally { span, zero, mut buses, rows, events, marker_count, markers, caveats } = tally;
         buses.resize(buses.len().max(reader.setup().buses.len()), BusSummary::default());
+        let setups = playback.bus_setups();
         for (index, bus) in buses.iter_mut().enumerate() {
-            bus.setup = reader.setup().buses.get(index).cloned().unwrap_or_default();
+            bus.setup = setups.get(index).cloned().unwrap_or_default();
             bus.foreign = u8::try_from(index).map_or(0, |index| playback.decoder().foreign_frames(index));
         }
         let mut samples = BTreeMap::new();

@@ -6,8 +6,10 @@ use std::time::Duration;
 
 use padcheck_model::text::count;
 use padcheck_model::{
-    Activity, BusSetup, Event, EventKind, FieldRef, Liveness, LossCause, NodeKey, NodeUpdate, Rows, Severity, Timestamp,
+    Activity, BusSetup, Direction, Event, EventKind, FieldRef, Liveness, LossCause, NodeKey, NodeUpdate, ProtocolKind,
+    Rows, Severity, Timestamp,
 };
+use padcheck_protocols::Guesser;
 
 use crate::decoder::{Batch, Decoder, VehicleChange};
 use crate::health::{Diagnosis, Health};
@@ -21,12 +23,21 @@ const MOST_WAITING_EVENTS: usize = 100_000;
 /// The same trouble is told no more often than this.
 const REMINDER: Duration = Duration::from_secs(10);
 
+/// Says that the traffic looks like another protocol than the chosen one.
+pub fn suggestion_text(chosen: ProtocolKind, suggested: ProtocolKind) -> String {
+    match suggested {
+        ProtocolKind::Dbc => format!("Most of the traffic is not {chosen}; a DBC file may describe it"),
+        _ => format!("The traffic looks like {suggested}, not {chosen}"),
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Watch {
     pub buses: Vec<Bus>,
     /// Without a window or a checkout, nobody would read the samples.
     pub keeps_history: bool,
     limits: LimitWatcher,
+    guessers: BTreeMap<u8, Guesser>,
     /// What waits for the store.
     rows: Rows,
     events: Vec<Event>,
@@ -70,6 +81,9 @@ impl Watch {
     #[inline]
     pub fn note(&mut self, time: Timestamp, bus: u8, activity: &Activity) {
         self.health(bus).note(time, activity);
+        if let Activity::Frame(frame, Direction::Received) = activity {
+            self.guessers.entry(bus).or_default().note(frame);
+        }
         match *activity {
             Activity::Frame(frame, direction) if self.keeps_history && self.frames.len() < MOST_WAITING_ROWS => {
                 self.frames.push(TracedFrame { time, bus, frame, direction });
@@ -136,7 +150,22 @@ impl Watch {
         dropped
     }
 
+    fn suggest_protocols(&mut self, now: Timestamp, decoder: &Decoder) {
+        for index in self.guessers.keys().copied().collect::<Vec<_>>() {
+            let bus = &mut self.buses[usize::from(index)];
+            let (chosen, before) = (bus.setup.protocol, bus.suggestion);
+            let foreign_share = decoder.foreign_frames(index) as f64 / bus.health.received.max(1) as f64;
+            bus.suggestion = self.guessers[&index].suggestion(chosen, foreign_share);
+            if let Some(kind) = bus.suggestion.filter(|kind| Some(*kind) != before) {
+                self.tell(now, index, kind.key(), || {
+                    format!("{} (--protocol {})", suggestion_text(chosen, kind), kind.key())
+                });
+            }
+        }
+    }
+
     pub fn publish(&mut self, now: Timestamp, decoder: &Decoder, store: &mut Store) {
+        self.suggest_protocols(now, decoder);
         store.history.append(self.rows.iter(), decoder.vehicle());
         self.rows.clear();
         store.events.extend(self.events.drain(..));
@@ -149,6 +178,7 @@ impl Watch {
             .for_each(|(bus, index)| bus.health.foreign = decoder.foreign_frames(index));
         store.buses.clone_from(&self.buses);
         store.vehicle.clone_from(decoder.vehicle());
+        store.defaults.clone_from(decoder.defaults());
         store.alarms = self.limits.alarms().cloned().collect();
         store.now = now;
     }

@@ -1,9 +1,11 @@
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use crossbeam_channel::Sender;
 use eframe::egui;
-use padcheck_model::{FieldRef, ProtocolKind, Timestamp};
+use padcheck_model::{Arguments, FieldRef, ProtocolKind, Timestamp};
+use padcheck_station::PlaybackOptions;
 use padcheck_station::checkout;
 use padcheck_station::live::{Command, WriteRequest};
 use padcheck_station::settings::Settings;
@@ -23,6 +25,8 @@ pub enum Action {
         path: PathBuf,
         protocol: Option<ProtocolKind>,
     },
+    /// Reads the open file again, by other protocols or definitions.
+    Decode(Box<PlaybackOptions>),
     /// Disconnects, or closes the file.
     Close,
     Quit,
@@ -30,6 +34,8 @@ pub enum Action {
     Station(Command),
     /// Asks for the second confirmation first, where one is needed.
     Write(WriteRequest),
+    /// Starts what a node or a bus offers. Asks first, if that disrupts the node.
+    Run(Box<padcheck_model::Action>, Arguments),
     Record,
     Marker,
     Checkout(CheckoutAction),
@@ -79,6 +85,14 @@ pub enum FilePurpose {
     SaveWorkspace,
     MappingFile,
     MappingFolder,
+    Definitions {
+        bus: usize,
+        protocol: ProtocolKind,
+        folder: bool,
+    },
+    /// For the input with this name.
+    ActionInput(String),
+    ActionOutput(Arc<[u8]>),
     SaveParameters,
     CompareParameters,
     OpenChecklist,
@@ -95,6 +109,8 @@ pub enum FilePurpose {
 #[derive(Clone, Debug, PartialEq)]
 pub enum DialogKind {
     Connect,
+    /// For the connection or the open file, with this protocol proposed for this bus.
+    Protocol(Option<(usize, ProtocolKind)>),
     Export,
     Field(FieldRef),
     Derived,

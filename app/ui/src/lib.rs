@@ -37,6 +37,8 @@ pub struct Launch {
     pub mappings: Vec<PathBuf>,
     pub start: Start,
     pub faults: Faults,
+    /// For the file that `start` opens.
+    pub decoding: padcheck_station::PlaybackOptions,
 }
 
 #[derive(Default)]

@@ -199,6 +199,9 @@ impl<'a> Scene<'a> {
         {
             ui.monospace(&derived.formula);
         }
+        if field.range != Default::default() {
+            ui.label(format!("The node's {}", self.rules.range_text(name, &field.range)));
+        }
         if calibration.tare != 0.0 {
             ui.label(format!("Tared by {}", calibration.with_unit(calibration.number_text(calibration.tare))));
         }

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use padcheck_model::{Origin, ProtocolKind, Timestamp};
+use padcheck_model::{Origin, Timestamp};
 use padcheck_simulator::Faults;
+use padcheck_station::PlaybackOptions;
 use padcheck_station::live::{LiveState, Station};
 use padcheck_station::replay::{Moment, Replay};
 use padcheck_station::store::{SharedStore, Store};
@@ -24,7 +25,8 @@ pub enum Session {
 pub struct OpenFile {
     pub replay: Replay,
     pub path: PathBuf,
-    pub protocol: Option<ProtocolKind>,
+    /// The protocols and definitions that the operator has chosen for it.
+    pub decoding: PlaybackOptions,
     pub moment: Moment,
     /// What the file is being decoded with. `None` is its own workspace.
     pub rules: Option<Arc<Rules>>,
@@ -55,6 +57,10 @@ impl Session {
     /// The state of the connection, until that has ended.
     pub fn live(&self) -> Option<LiveState> {
         self.station()?.store().read().live.clone().filter(|live| !live.role.has_ended())
+    }
+
+    pub fn decoding(&self) -> PlaybackOptions {
+        if let Self::Replay(file) = self { file.decoding.clone() } else { PlaybackOptions::default() }
     }
 
     /// The file that an export would read.

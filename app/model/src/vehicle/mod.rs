@@ -3,7 +3,7 @@
 mod lookup;
 mod node;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 pub use lookup::LookupError;
@@ -40,6 +40,7 @@ pub struct Vehicle {
     nodes: BTreeMap<NodeKey, Arc<Node>>,
     tables: Vec<Table>,
     meanings_changed: Option<Timestamp>,
+    renamings: usize,
 }
 
 impl Vehicle {
@@ -73,18 +74,31 @@ impl Vehicle {
     pub fn apply(&mut self, time: Timestamp, key: NodeKey, update: &NodeUpdate) {
         let node = Arc::make_mut(self.nodes.entry(key).or_insert_with(|| Arc::new(Node::new(key))));
         if let NodeUpdate::Described(new, _) = update
-            && node.description.fields.iter().any(|old| !new.fields.contains(old))
+            && !new.fields.starts_with(&node.description.fields)
+            && !node.description.fields.iter().collect::<HashSet<_>>().is_subset(&new.fields.iter().collect())
         {
             self.meanings_changed = Some(time);
         }
+        let is_described = matches!(update, NodeUpdate::Described(..));
+        let old_name = is_described.then(|| (node.name.clone(), node.description.name.is_none()));
         node.apply(time, update);
-        if matches!(update, NodeUpdate::Described(..)) {
-            let mut oldest_first: Vec<(usize, &Table)> = self.tables.iter().enumerate().collect();
-            oldest_first.sort_by_key(|(_, table)| table.rhythm.last());
-            for (index, table) in oldest_first {
-                node.attach(TableId(index), &table.layout);
+        let Some((old_name, was_nameless)) = old_name else { return };
+        let mut own: Vec<_> =
+            self.tables.iter_mut().enumerate().filter(|(_, table)| table.layout.node == key).collect();
+        self.renamings += usize::from(old_name != node.name);
+        // What a node sent before it said its name is still its own.
+        for (_, table) in own.iter_mut().filter(|(_, table)| was_nameless && table.layout.node_name == old_name) {
+            if old_name != node.name {
+                Arc::make_mut(&mut table.layout).node_name.clone_from(&node.name);
             }
         }
+        own.sort_by_key(|(_, table)| table.rhythm.last());
+        node.attach(own.iter().map(|(index, table)| (TableId(*index), &*table.layout)));
+    }
+
+    /// Grows whenever a name may have come to mean other columns.
+    pub fn revision(&self) -> usize {
+        self.tables.len() + self.renamings
     }
 
     /// Makes this layout the source of its fields' values. A layout seen before goes on in its old table.
@@ -92,7 +106,7 @@ impl Vehicle {
         let known = self.tables.iter().position(|table| table.layout == layout);
         let table = TableId(known.unwrap_or(self.tables.len()));
         if let Some(node) = self.nodes.get_mut(&layout.node) {
-            Arc::make_mut(node).attach(table, &layout);
+            Arc::make_mut(node).attach([(table, &*layout)]);
         }
         if known.is_none() {
             let (latest, previous) = (Vec::new(), Vec::new());

@@ -1,10 +1,10 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
 use crate::{
-    Change, DataType, FieldKind, Knowledge, Layout, Liveness, NodeDescription, NodeKey, NodeUpdate, Problem, TableId,
-    Timestamp, Value, Write, WriteState,
+    Change, DataType, FieldKind, Knowledge, Layout, Liveness, NodeDescription, NodeKey, NodeUpdate, ParameterRange,
+    Problem, TableId, Timestamp, Value, Write, WriteState,
 };
 
 #[derive(Clone, Debug)]
@@ -18,6 +18,8 @@ pub struct Node {
     pub round_trip: Option<Duration>,
     pub fields: Vec<Field>,
     pub problems: BTreeMap<Problem, u64>,
+    /// What it says of itself, such as its health and versions, in the order in which it first said so.
+    pub facts: Vec<(String, String)>,
     pub(super) values_valid_from: Timestamp,
 }
 
@@ -35,6 +37,7 @@ pub struct Field {
     pub source: Option<(TableId, usize)>,
     /// The last answer to a request for its value.
     pub polled: Option<(Value, Timestamp)>,
+    pub range: ParameterRange,
 }
 
 impl Field {
@@ -58,6 +61,7 @@ impl Node {
             round_trip: None,
             fields: Vec::new(),
             problems: BTreeMap::new(),
+            facts: Vec::new(),
             values_valid_from: Timestamp::MIN,
         }
     }
@@ -100,6 +104,11 @@ impl Node {
             NodeUpdate::Lock(id, locked) => self.change_field(*id, |field| field.locked = *locked),
             NodeUpdate::Write(id, write) => self.change_field(*id, |field| field.write = Some(write.clone())),
             NodeUpdate::Problem(problem, count) => _ = self.problems.insert(*problem, *count),
+            NodeUpdate::Fact(name, text) => match self.facts.iter_mut().find(|(known, _)| known == name) {
+                Some((_, old)) => old.clone_from(text),
+                None => self.facts.push((name.clone(), text.clone())),
+            },
+            NodeUpdate::Range(id, range) => self.change_field(*id, |field| field.range = *range),
         }
     }
 
@@ -108,12 +117,12 @@ impl Node {
     }
 
     fn describe(&mut self, description: &Arc<NodeDescription>, knowledge: &Knowledge) {
-        let mut old = std::mem::take(&mut self.fields);
+        let mut old: HashMap<_, Field> = self.fields.drain(..).map(|field| ((field.id, field.kind), field)).collect();
         for new in &description.fields {
-            let same = old.iter().position(|field| {
-                (field.id, &field.name, field.kind, field.data_type) == (new.id, &new.name, new.kind, new.data_type)
-            });
-            let kept = same.map(|index| Field { source: None, ..old.swap_remove(index) });
+            let same = old
+                .remove(&(new.id, new.kind))
+                .filter(|field| field.name == new.name && field.data_type == new.data_type);
+            let kept = same.map(|field| Field { source: None, ..field });
             self.fields.push(kept.unwrap_or_else(|| Field {
                 id: new.id,
                 name: new.name.clone(),
@@ -123,6 +132,7 @@ impl Node {
                 write: None,
                 source: None,
                 polled: None,
+                range: ParameterRange::default(),
             }));
         }
         self.name = description.name_or_id();
@@ -130,17 +140,18 @@ impl Node {
         self.knowledge = knowledge.clone();
     }
 
-    pub(super) fn attach(&mut self, table: TableId, layout: &Layout) {
-        if layout.node != self.key || layout.node_name != self.name {
-            return;
-        }
-        for (index, column) in layout.columns.iter().enumerate() {
-            let is_column = |field: &&mut Field| {
-                field.name == column.name && field.kind == layout.kind && field.data_type == Some(column.data_type)
-            };
-            if let Some(field) = self.fields.iter_mut().find(is_column) {
-                field.source = Some((table, index));
+    /// Of two tables that hold the same field, the later one becomes its source.
+    pub(super) fn attach<'a>(&mut self, tables: impl IntoIterator<Item = (TableId, &'a Layout)>) {
+        let mut sources = HashMap::new();
+        for (table, layout) in tables {
+            if layout.node == self.key && layout.node_name == self.name {
+                for (index, column) in layout.columns.iter().enumerate() {
+                    sources.insert((column.name.as_str(), layout.kind, Some(column.data_type)), (table, index));
+                }
             }
+        }
+        for field in &mut self.fields {
+            field.source = sources.get(&(field.name.as_str(), field.kind, field.data_type)).copied().or(field.source);
         }
     }
 }

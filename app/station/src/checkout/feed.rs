@@ -31,6 +31,7 @@ enum Supply {
 impl Feed {
     /// The station must keep a history, and `rules` must be the ones that it has.
     pub fn live(station: &Station, rules: Arc<Rules>) -> Self {
+        let rules = rules.over(&station.store().read().defaults);
         Self { store: station.store().clone(), rules, supply: Supply::Live(Box::new(station.remote())) }
     }
 
@@ -39,6 +40,7 @@ impl Feed {
         let (mut loader, mut store) = (Loader::open(path, options, true)?, Store::new(Origin::Unknown, Timestamp(0)));
         load(&mut loader, Timestamp::MIN, &mut store);
         let rules = options.rules.clone().or_else(|| store.file.as_ref()?.own_rules.clone()).unwrap_or_default();
+        let rules = rules.over(&store.defaults);
         let supply = Supply::File(Box::new(loader), store.start + skip);
         Ok(Self { store: Arc::new(RwLock::new(store)), rules, supply })
     }

@@ -82,7 +82,7 @@ struct Copier<'a> {
 
 fn setup(playback: &Playback, workspace: &Option<String>) -> Setup {
     let own = playback.reader().setup().clone();
-    Setup { workspace: workspace.clone().or(own.workspace), ..own }
+    Setup { workspace: workspace.clone().or(own.workspace), buses: playback.foreseen_bus_setups(), ..own }
 }
 
 impl<'a> Copier<'a> {

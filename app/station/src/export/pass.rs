@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use padcheck_model::text::{count, duration, printable, utc};
 use padcheck_model::{
-    Activity, EventKind, Knowledge, LossCause, NodeUpdate, Origin, Problem, Record, RecordItem, Severity, Timestamp,
+    Activity, EventKind, Knowledge, LossCause, NodeUpdate, Origin, Record, RecordItem, Severity, Timestamp,
 };
 use padcheck_recording::export::Watch;
 
@@ -149,10 +149,9 @@ impl Pass {
             .iter()
             .map(|id| format!("two nodes used ID {id}, so values from it are missing or in doubt"));
         let unused = self.playback.vehicle().nodes().flat_map(|node| {
-            let problems = [Problem::Undescribed, Problem::ShortFrame, Problem::UnknownDataType].into_iter();
-            problems.filter_map(move |problem| {
-                let times = node.problems.get(&problem)?;
-                Some(format!("values of {} are missing ({}: {times})", node.name, problem.description()))
+            let problems = node.problems.iter().filter(|(problem, _)| problem.loses_values());
+            problems.map(|(problem, times)| {
+                format!("values of {} are missing ({}: {times})", node.name, problem.description())
             })
         });
         assumed.chain(conflicts).chain(unused).map(|warning| printable(&warning)).collect()

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use padcheck_model::{Change, FieldRef, Frame, Timestamp, WriteId};
+use padcheck_model::{ActionCall, ActionId, Change, FieldRef, Frame, Timestamp, WriteId};
 
 use crate::workspace::Rules;
 
@@ -20,6 +20,9 @@ pub enum Command {
     Write(WriteJob),
     /// Refused if the write switch has been off since the permit was given.
     WriteUnder(WritePermit, WriteJob),
+    /// Made by [`prepare_action`](super::prepare_action).
+    Act(ActionCall),
+    StopAction(ActionId),
     SendFrame {
         bus: u8,
         frame: Frame,

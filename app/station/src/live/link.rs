@@ -57,13 +57,21 @@ pub(crate) struct Link {
 }
 
 impl Link {
-    pub fn start(bus: u8, opener: Opener, settings: Settings, clock: Clock, reports: Sender<(u8, LinkReport)>) -> Self {
+    pub fn start(
+        bus: u8,
+        opener: Opener,
+        settings: Settings,
+        may_be_classic: bool,
+        clock: Clock,
+        reports: Sender<(u8, LinkReport)>,
+    ) -> Self {
         let (commands, inbox) = crossbeam_channel::bounded(4096);
         let closing = Arc::new(AtomicBool::new(false));
         let worker = Worker {
             bus,
             opener,
             settings,
+            may_be_classic,
             clock,
             inbox,
             reports,
@@ -99,6 +107,8 @@ struct Worker {
     bus: u8,
     opener: Opener,
     settings: Settings,
+    /// An adapter without FD will do.
+    may_be_classic: bool,
     clock: Clock,
     inbox: Receiver<LinkCommand>,
     reports: Sender<(u8, LinkReport)>,
@@ -143,6 +153,9 @@ impl Worker {
                     if let Err(error) = ending {
                         self.report(LinkReport::Down(error.to_string()));
                     }
+                }
+                Err(error) if self.opening == 0 && error.kind() == ErrorKind::Unsupported && self.may_be_classic => {
+                    (self.may_be_classic, self.settings.data_bitrate) = (false, None);
                 }
                 Err(error) if self.opening == 0 => return self.report(LinkReport::Failed(error.to_string())),
                 Err(error) => {

@@ -1,5 +1,6 @@
 //! A connection to up to four buses.
 
+mod action;
 mod awake;
 mod command;
 pub(crate) mod engine;
@@ -21,11 +22,13 @@ use padcheck_model::{Origin, ProtocolKind, Timestamp};
 use padcheck_simulator::{Faults, Running};
 use parking_lot::RwLock;
 
+pub use self::action::{ActionRun, prepare_action};
 pub use self::command::{Command, WriteJob, WritePermit, WriteRequest};
 pub use self::link::Opener;
 pub use self::recorder::{RecordingState, RecordingStatus};
 pub use self::state::{LiveState, MonitorReason, Role};
 use crate::Source;
+use crate::definitions::DefinedBus;
 use crate::store::{SharedStore, Store};
 use crate::workspace::{Connection, Rules};
 
@@ -60,6 +63,7 @@ impl Station {
                 Source::Adapter(address) => adapter_opener(address),
                 Source::Demo => {
                     simulated = true;
+                    config.faults.check(bus.protocol)?;
                     demo_opener(bus.protocol, config.faults.clone())
                 }
                 Source::File(_) => return Err(format!("\"{}\" is not an adapter", bus.source)),
@@ -68,22 +72,25 @@ impl Station {
         match openers.len() {
             0 => Err("no adapter is chosen".into()),
             2.. if simulated => Err("the demo cannot be mixed with other buses".into()),
-            _ => Ok(Self::start(config, openers, if simulated { Origin::Simulation } else { Origin::Live })),
+            _ => Self::start(config, openers, if simulated { Origin::Simulation } else { Origin::Live }),
         }
     }
 
     /// Like [`connect`](Self::connect), with one opener for each bus of the connection.
-    pub fn start(config: Config, openers: Vec<Opener>, origin: Origin) -> Self {
+    pub fn start(config: Config, openers: Vec<Opener>, origin: Origin) -> Result<Self, String> {
+        let buses: Vec<DefinedBus> = config.connection.define_buses().map_err(|error| error.to_string())?;
         let clock = Clock::start();
+        let engine = engine::Engine::with_buses(&config, &buses, origin, clock.now());
         let mut store = Store::new(origin, clock.now());
         store.live = Some(LiveState::default());
+        store.defaults = engine.defaults().clone();
         let store = Arc::new(RwLock::new(store));
         let (commands, inbox) = crossbeam_channel::bounded(4096);
         let thread = std::thread::spawn({
             let store = store.clone();
-            move || thread::run(config, openers, origin, clock, &inbox, &store)
+            move || thread::run(engine, config, openers, origin, clock, &inbox, &store)
         });
-        Self { commands: Some(Arc::new(commands)), store, clock, thread: Some(thread) }
+        Ok(Self { commands: Some(Arc::new(commands)), store, clock, thread: Some(thread) })
     }
 
     /// Never waits. After the connection's end, commands are ignored.

@@ -1,9 +1,9 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use padcheck_model::{FieldRef, Write, WriteId};
+use padcheck_model::{Action, FieldRef, Write, WriteId};
 
-use super::{RecordingStatus, WritePermit};
+use super::{ActionRun, RecordingStatus, WritePermit};
 
 /// What we are on the bus.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -59,9 +59,27 @@ pub struct LiveState {
     pub recording: Option<RecordingStatus>,
     /// The latest few thousand, oldest first.
     pub writes: Arc<VecDeque<(FieldRef, Write)>>,
+    /// What the buses and their nodes offer.
+    pub actions: Arc<[Action]>,
+    /// The actions that are running and the latest that have ended, oldest first.
+    pub runs: Arc<Vec<ActionRun>>,
 }
 
 impl LiveState {
+    /// A name for the node or the bus that offers `action`, which no other one has.
+    pub fn owner_of(&self, action: &Action) -> String {
+        let Action { bus, node, node_name, .. } = action;
+        let Some(id) = node else { return format!("Bus {}", bus + 1) };
+        let namesakes = || self.actions.iter().filter(|other| other.node_name == *node_name);
+        match () {
+            _ if namesakes().any(|other| other.node == *node && other.bus != *bus) => {
+                format!("{node_name} #{id}@{}", bus + 1)
+            }
+            _ if namesakes().any(|other| other.node != *node) => format!("{node_name} #{id}"),
+            _ => node_name.clone(),
+        }
+    }
+
     pub fn write(&self, id: WriteId) -> Option<&Write> {
         self.writes.iter().rev().map(|(_, write)| write).find(|write| write.id == id)
     }

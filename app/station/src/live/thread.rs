@@ -28,6 +28,7 @@ impl Drop for Epitaph<'_> {
 }
 
 pub(super) fn run(
+    mut engine: Engine,
     config: Config,
     openers: Vec<Opener>,
     origin: Origin,
@@ -37,14 +38,13 @@ pub(super) fn run(
 ) {
     let _epitaph = Epitaph(store);
     let pager = store.read().history.pager().clone();
-    let mut engine = Engine::new(&config, origin, clock.now());
     let mut recordings = Recordings::default();
     recordings.wanted = config.record_to;
     let (reporter, reports) = crossbeam_channel::bounded(4096);
     let start_link = |((opener, bus), index): ((Opener, &crate::workspace::BusChoice), u8)| {
         let mut settings = bus.settings();
         settings.mode = Mode::PreferListenOnly;
-        Link::start(index, opener, settings, clock, reporter.clone())
+        Link::start(index, opener, settings, bus.may_be_classic(), clock, reporter.clone())
     };
     let links: Vec<Link> = openers.into_iter().zip(&config.connection.buses).zip(0..).map(start_link).collect();
     let _awake = (origin == Origin::Live).then(Awake::keep);

@@ -31,8 +31,7 @@ pub struct Loader {
 impl Loader {
     pub fn open(path: &Path, options: &PlaybackOptions, keeps_history: bool) -> Result<Self, Error> {
         let playback = Playback::open(path, options)?;
-        let (mut watch, rules) =
-            (Watch::new(&playback.reader().setup().buses, keeps_history), playback.rules().clone());
+        let (mut watch, rules) = (Watch::new(&playback.bus_setups(), keeps_history), playback.rules().clone());
         watch.set_rules(&rules);
         let (path, batch, uses_own_rules) = (path.into(), Batch::default(), options.rules.is_none());
         Ok(Self { path, playback, batch, watch, rules, uses_own_rules, start: None, next_health_tick: Timestamp::MIN })
@@ -65,7 +64,7 @@ impl Loader {
     /// Brings `store` up to what has been read.
     pub fn publish(&mut self, store: &mut Store) {
         let reader = self.playback.reader();
-        self.watch.set_setups(&reader.setup().buses);
+        self.watch.set_setups(&self.playback.bus_setups());
         self.watch.digest(&mut self.batch, self.playback.decoder());
         (store.origin, store.start) = (reader.setup().origin, self.start.unwrap_or_default());
         self.watch.publish(self.playback.latest().max(store.start), self.playback.decoder(), store);

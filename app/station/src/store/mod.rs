@@ -6,7 +6,7 @@ mod trace;
 use std::sync::Arc;
 
 use padcheck_drivers::AdapterInfo;
-use padcheck_model::{BusSetup, Origin, Timestamp, Vehicle};
+use padcheck_model::{BusSetup, DefaultCalibrations, Origin, ProtocolKind, Timestamp, Vehicle};
 use parking_lot::RwLock;
 
 pub use self::events::EventLog;
@@ -26,6 +26,8 @@ pub struct Store {
     /// The time up to which this is current.
     pub now: Timestamp,
     pub vehicle: Vehicle,
+    /// What the definitions say of units and states. See [`Rules::over`](crate::workspace::Rules::over).
+    pub defaults: Arc<DefaultCalibrations>,
     pub history: History,
     pub events: EventLog,
     pub alarms: Vec<LimitAlarm>,
@@ -38,12 +40,18 @@ pub struct Store {
 }
 
 impl Store {
+    /// Whether a server of these buses has heartbeats to send.
+    pub fn has_heartbeats(&self) -> bool {
+        self.buses.is_empty() || self.buses.iter().any(|bus| bus.setup.protocol.has_heartbeats())
+    }
+
     pub fn new(origin: Origin, start: Timestamp) -> Self {
         Self {
             origin,
             start,
             now: start,
             vehicle: Vehicle::default(),
+            defaults: Arc::default(),
             history: History::default(),
             events: EventLog::default(),
             alarms: Vec::new(),
@@ -59,6 +67,8 @@ impl Store {
 pub struct Bus {
     pub setup: BusSetup,
     pub health: Health,
+    /// The protocol that the traffic looks like, if that is not the chosen one.
+    pub suggestion: Option<ProtocolKind>,
     /// `None` in a file.
     pub link: Option<LinkState>,
     /// The last search for its bit rate succeeded.

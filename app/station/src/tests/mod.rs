@@ -2,6 +2,7 @@
 
 mod limits;
 mod misbehaviour;
+mod protocols;
 mod replay;
 pub(crate) mod rig;
 mod safety;

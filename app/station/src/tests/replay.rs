@@ -23,7 +23,7 @@ fn load(path: &Path, options: &PlaybackOptions) -> Store {
     store
 }
 
-fn replay(rig: &Rig, records: &[Record], options: &PlaybackOptions) -> Store {
+pub(super) fn replay(rig: &Rig, records: &[Record], options: &PlaybackOptions) -> Store {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("test.mcap");
     let mut writer = Writer::create(&path, &rig.engine.setup()).unwrap();

@@ -126,7 +126,7 @@ fn at_a_wrong_bit_rate_it_only_listens_until_the_right_one_is_found() {
         nodes,
         Box::new(bus.attach(&Settings::default(), padcheck_drivers::Clock::start())),
     );
-    let station = Station::start(Rig::config(), vec![Picky::opener(bus, Arc::default())], Origin::Simulation);
+    let station = Station::start(Rig::config(), vec![Picky::opener(bus, Arc::default())], Origin::Simulation).unwrap();
     wait(&station, |_, live| live.role == Role::Monitor(crate::live::MonitorReason::OnlyErrors));
     station.send(Command::FindBitrate { bus: 0 });
     wait(&station, |store, live| live.role == Role::Server && store.vehicle.find_node("OxECU").is_ok());
@@ -140,7 +140,8 @@ fn a_panic_in_a_driver_ends_the_connection_in_words_with_the_adapter_closed() {
     let (path, open) = (folder.path().join("run.mcap"), Arc::new(()));
     let (closed, opener) = (Arc::downgrade(&open), Picky::opener(MemoryBus::default(), open));
     let station =
-        Station::start(Config { record_to: Some(path.clone()), ..Rig::config() }, vec![opener], Origin::Simulation);
+        Station::start(Config { record_to: Some(path.clone()), ..Rig::config() }, vec![opener], Origin::Simulation)
+            .unwrap();
     wait(&station, |_, live| matches!(&live.role, Role::Failed(cause) if cause.contains("driver failed")));
     assert_eq!((closed.strong_count(), frames_in(&path)), (0, 0));
 }

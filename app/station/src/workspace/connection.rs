@@ -1,11 +1,17 @@
 //! How to connect, as the operator chose it. Storing it connects nothing.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use padcheck_drivers::{Bitrate, Settings};
-use padcheck_model::ProtocolKind;
+use padcheck_model::text::size;
+use padcheck_model::{BusSetup, ProtocolKind};
 use padcheck_protocols::Options;
 use serde::{Deserialize, Serialize};
+
+use crate::Source;
+use crate::config_file::FileError;
+use crate::definitions::{DefinedBus, MOST_BYTES, check_use};
 
 pub const MOST_BUSES: usize = 4;
 
@@ -27,6 +33,15 @@ pub struct BusChoice {
     /// As on the command line, such as `slcan:COM3`.
     pub source: String,
     pub protocol: ProtocolKind,
+    /// DBC, DSDL and YAML files, or folders of them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub definitions: Vec<PathBuf>,
+    /// Its name in the definitions, if those describe several buses.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// Padcheck's own ID on this bus, in place of the protocol's usual one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub node_id: Option<u8>,
     pub bitrate: u32,
     /// `None` for a classic bus.
     pub data_bitrate: Option<u32>,
@@ -54,6 +69,9 @@ impl Default for BusChoice {
         Self {
             source: String::new(),
             protocol: ProtocolKind::default(),
+            definitions: Vec::new(),
+            name: None,
+            node_id: None,
             bitrate: settings.bitrate.0,
             data_bitrate: settings.data_bitrate.map(|rate| rate.0),
             sample_point: None,
@@ -68,10 +86,9 @@ impl Connection {
     pub const HEARTBEAT_MS: std::ops::RangeInclusive<u32> = 50..=5000;
 
     pub fn demo(protocol: ProtocolKind) -> Self {
-        Self {
-            buses: vec![BusChoice { source: crate::Source::DEMO.into(), protocol, ..BusChoice::default() }],
-            ..Self::default()
-        }
+        let mut bus = BusChoice { source: Source::DEMO.into(), ..BusChoice::default() };
+        bus.set_protocol(protocol);
+        Self { buses: vec![bus], ..Self::default() }
     }
 
     pub fn check(&self) -> Result<(), String> {
@@ -86,6 +103,11 @@ impl Connection {
             if !bus.source.is_empty() && self.buses[..index].iter().any(|other| other.source == bus.source) {
                 return Err(format!("{} is named twice", bus.source));
             }
+            if let (Some(id), Some(ids)) = (bus.node_id, bus.protocol.own_ids())
+                && !ids.contains(&id)
+            {
+                return Err(format!("a {} node ID is from {} to {}, not {id}", bus.protocol, ids.start(), ids.end()));
+            }
             for rate in [Some(bus.bitrate), bus.data_bitrate].into_iter().flatten() {
                 rate.to_string().parse::<Bitrate>().map_err(|error| error.to_string())?;
             }
@@ -93,15 +115,57 @@ impl Connection {
         Ok(())
     }
 
+    /// Reads the definitions of every bus.
+    pub fn define_buses(&self) -> Result<Vec<DefinedBus>, FileError> {
+        for path in self.buses.iter().flat_map(|bus| &bus.definitions) {
+            check_use(path, self.buses.iter().filter(|bus| bus.definitions.contains(path)).map(|bus| bus.protocol))?;
+        }
+        let buses: Vec<DefinedBus> =
+            self.buses.iter().map(|bus| DefinedBus::load(bus.setup(), &bus.definitions)).collect::<Result<_, _>>()?;
+        let bytes = buses.iter().flat_map(|bus| bus.setup.definitions.iter()).map(|file| file.text.len() as u64);
+        if bytes.sum::<u64>() > MOST_BYTES {
+            return Err(FileError::new(format!(
+                "the definitions of all buses together can be at most {}",
+                size(MOST_BYTES)
+            )));
+        }
+        Ok(buses)
+    }
+
     pub(crate) fn options(&self) -> Options {
         Options {
             heartbeat_period: Duration::from_millis(self.heartbeat_ms.into()),
             bit_rate_switch: self.bit_rate_switch,
+            node_id: None,
         }
     }
 }
 
 impl BusChoice {
+    /// Changes the protocol, and with it the settings that it calls for. Another protocol's definitions are dropped.
+    pub fn set_protocol(&mut self, protocol: ProtocolKind) {
+        let before = std::mem::replace(&mut self.protocol, protocol);
+        if before != protocol {
+            (self.definitions, self.name, self.node_id) = (Vec::new(), None, None);
+            if protocol.needs_fd() || !before.allows_fd() {
+                self.data_bitrate = self.data_bitrate.or(Self::default().data_bitrate);
+            }
+            self.data_bitrate = self.data_bitrate.filter(|_| protocol.allows_fd());
+        }
+    }
+
+    /// Whether an adapter that cannot do the usual FD rate may run as classic instead.
+    pub fn may_be_classic(&self) -> bool {
+        !self.protocol.needs_fd() && self.data_bitrate == Self::default().data_bitrate
+    }
+
+    /// As far as it is known before the adapter is open and any file is read.
+    pub(crate) fn setup(&self) -> BusSetup {
+        let Self { source, protocol, name, node_id, .. } = self.clone();
+        let built_in = if source == Source::DEMO { padcheck_simulator::definitions(protocol) } else { Vec::new() };
+        BusSetup { source, protocol, name, node_id, definitions: built_in.into(), ..BusSetup::default() }
+    }
+
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
         settings.bitrate = Bitrate(self.bitrate);

@@ -123,6 +123,10 @@ impl Workspace {
     pub fn demo(protocol: ProtocolKind) -> Result<Self, FileError> {
         Self::from_text(match protocol {
             ProtocolKind::LiquidCan => include_str!("../../../../assets/demo-workspace.ron"),
+            ProtocolKind::DroneCan => include_str!("../../../../assets/demo-workspace-dronecan.ron"),
+            ProtocolKind::NovaCan => include_str!("../../../../assets/demo-workspace-nova-can.ron"),
+            ProtocolKind::CanAerospace => include_str!("../../../../assets/demo-workspace-canaerospace.ron"),
+            ProtocolKind::Dbc => include_str!("../../../../assets/demo-workspace-dbc.ron"),
         })
     }
 
@@ -149,6 +153,7 @@ impl Workspace {
 
     fn change_paths(&mut self, change: impl Fn(&Path) -> PathBuf) {
         self.mappings.iter_mut().for_each(|path| *path = change(path));
+        self.connection.buses.iter_mut().flat_map(|bus| &mut bus.definitions).for_each(|path| *path = change(path));
         self.layout.visit(&mut |tile| {
             if let Some(path) = tile.path_mut() {
                 *path = change(path);

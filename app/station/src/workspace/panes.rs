@@ -18,6 +18,7 @@ pub enum Tile {
     Readouts(FieldsPane),
     Diagram(DiagramPane),
     Parameters,
+    Actions,
     Frames,
     Health,
     Checkout,

@@ -1,6 +1,9 @@
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use padcheck_model::{Calibration, Calibrations, Change, FieldRef, Value, WriteState};
+use padcheck_model::{
+    Calibration, Calibrations, Change, DefaultCalibrations, FieldRef, ParameterRange, Value, WriteState,
+};
 
 use super::{Guard, Limits, Tile, Workspace, mapping};
 use crate::config_file::{ConfigFile, FileError};
@@ -51,7 +54,18 @@ impl Rules {
         let (ours, theirs) = (&self.workspace, &other.workspace);
         let uses_units = !(ours.limits.is_empty() && ours.derived.is_empty());
         (&ours.limits, &ours.derived, &ours.nodes) == (&theirs.limits, &theirs.derived, &theirs.nodes)
-            && (!uses_units || self.calibrations == other.calibrations)
+            && (!uses_units || ours.calibrations == theirs.calibrations)
+    }
+
+    /// These rules, with what a bus's definitions supply underneath their own calibrations. Cheap if they have it already.
+    pub fn over(self: &Arc<Self>, defaults: &Arc<DefaultCalibrations>) -> Arc<Self> {
+        let own = self.calibrations.defaults();
+        if Arc::ptr_eq(own, defaults) || (own.is_empty() && defaults.is_empty()) {
+            return self.clone();
+        }
+        // The workspace has been through this before, and names no file.
+        let Ok(plain) = Self::new(&self.workspace) else { return self.clone() };
+        Arc::new(Self { calibrations: plain.calibrations.over(defaults.clone()), ..plain })
     }
 
     pub fn workspace(&self) -> &Workspace {
@@ -92,6 +106,14 @@ impl Rules {
             Some(state) => format!("{number} ({})", state.label),
             None => number,
         }
+    }
+
+    /// `min 0 V, max 12 V, default 5 V`, as far as they are known.
+    pub fn range_text(&self, field: &FieldRef, range: &ParameterRange) -> String {
+        let known = [("min", range.min), ("max", range.max), ("default", range.default)].into_iter();
+        let texts: Vec<_> =
+            known.filter_map(|(name, raw)| Some(format!("{name} {}", self.value_text(field, raw?)))).collect();
+        texts.join(", ")
     }
 
     pub fn change_text(&self, field: &FieldRef, change: Change) -> String {

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use eframe::egui::ViewportCommand;
-use padcheck_model::Change;
-use padcheck_station::live::{Command, Role, WriteRequest};
+use padcheck_model::{Change, Risk, text};
+use padcheck_station::live::{Command, Role, WriteRequest, prepare_action};
 
 use super::App;
 use crate::action::{Action, FilePurpose};
@@ -32,7 +32,10 @@ impl App {
     fn question_before(&self, action: &Action) -> Option<Question> {
         let is_server = || self.session.live().is_some_and(|live| live.role == Role::Server);
         let ask = |title, text: String, yes| Some(Question { title, text, yes, needs_writes: false });
-        let heartbeats = "Padcheck is the server. Its heartbeats will end, and the nodes will go to their safe state.";
+        let heartbeats = match self.store().read().has_heartbeats() {
+            true => "Padcheck is the server. Its heartbeats will end, and the nodes will go to their safe state.",
+            false => "Padcheck is the server. The connection, its recording and any running action will end.",
+        };
         let is_checking = self.desk.is_running() && self.desk.file.as_ref().is_some_and(|file| file.list.writes());
         match action {
             Action::Quit if is_server() && is_checking => {
@@ -78,6 +81,15 @@ impl App {
                 );
                 Some(Question { title: "Hazardous write", text, yes: "Send it", needs_writes: true })
             }
+            Action::Run(offer, arguments) if offer.risk == Risk::Disrupts => {
+                let given: String = arguments
+                    .iter()
+                    .map(|(name, value)| text::printable(&format!("{name} = {value}")) + "\n")
+                    .collect();
+                let whom = text::printable(&self.session.live().unwrap_or_default().owner_of(offer));
+                let text = format!("{whom}: {}\n{given}\n{}.", offer.title, offer.help);
+                Some(Question { title: "Are you sure?", text, yes: "Do it", needs_writes: true })
+            }
             _ => None,
         }
     }
@@ -94,6 +106,7 @@ impl App {
                 self.connect(padcheck_station::workspace::Connection::demo(protocol), false)?
             }
             Action::Open { path, protocol } => self.open_file(path, protocol),
+            Action::Decode(decoding) => self.decode_file(*decoding),
             Action::Close => self.close_session(),
             Action::Quit => {
                 self.is_quitting = true;
@@ -108,6 +121,7 @@ impl App {
                         .into(),
                 );
             }
+            Action::Run(offer, arguments) => self.send(Command::Act(prepare_action(&offer, &arguments)?)),
             Action::Record => self.send(Command::StartRecording(self.new_recording_path())),
             Action::Marker => self.send(Command::Marker { time: None, note: String::new() }),
             Action::Checkout(action) => self.use_checkout(action)?,

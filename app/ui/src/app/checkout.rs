@@ -47,7 +47,7 @@ impl App {
                 let (store, position) = (file.replay.store().read(), self.time.position());
                 let is_at_end = position >= store.now || store.file.as_ref().is_some_and(|file| !file.loaded);
                 let skip = if is_at_end { Duration::ZERO } else { position.since(store.start) };
-                let options = PlaybackOptions { protocol: file.protocol, rules: Some(rules) };
+                let options = PlaybackOptions { rules: Some(rules), ..file.decoding.clone() };
                 Feed::file(&file.path, &options, skip).map_err(|error| error.to_string())
             }
             _ => Err("Connect to a vehicle, or open a recording, first.".into()),

@@ -6,9 +6,9 @@ use eframe::egui::{ColorImage, Rect};
 use padcheck_model::Origin;
 use padcheck_model::text::count;
 use padcheck_station::config_file::ConfigFile;
-use padcheck_station::history;
 use padcheck_station::live::Command;
 use padcheck_station::parameter_set::ParameterSet;
+use padcheck_station::{PlaybackOptions, history};
 
 use super::App;
 use crate::action::{Action, DialogKind, FilePurpose};
@@ -45,6 +45,7 @@ impl App {
                 let mark = if stem.contains("simulat") { "" } else { mark };
                 data_folder.join(format!("{stem}{mark}{}.{extension}", if same_kind { "-export" } else { "" }))
             }
+            FilePurpose::ActionOutput(_) => data_folder.join("block.bin"),
             FilePurpose::SavePicture(_) => data_folder.join("plot.png"),
             FilePurpose::SavePlotData(..) => data_folder.join(format!("plot{mark}.csv")),
             FilePurpose::OpenRecording | FilePurpose::RecordingsFolder => data_folder,
@@ -77,6 +78,14 @@ impl App {
             FilePurpose::OpenWorkspace => self.open_workspace(&path)?,
             FilePurpose::SaveWorkspace => self.save_workspace(&path)?,
             FilePurpose::MappingFile | FilePurpose::MappingFolder => self.add_mapping(path)?,
+            FilePurpose::Definitions { bus, .. } => {
+                self.dialogs.add_definitions(bus, std::path::absolute(&path).unwrap_or(path))
+            }
+            FilePurpose::ActionInput(name) => self.document.panes.set_action_input(&name, &path.to_string_lossy()),
+            FilePurpose::ActionOutput(bytes) => {
+                let saved = padcheck_recording::atomic_write(&path, &bytes);
+                self.apply(Action::outcome(saved.map(|()| format!("Saved {}", path.display()))));
+            }
             FilePurpose::SaveParameters => self.save_parameters(&path)?,
             FilePurpose::CompareParameters => {
                 self.dialogs.open_parameter_set(ParameterSet::read(&path).map_err(|error| error.to_string())?, &path);
@@ -88,8 +97,8 @@ impl App {
                 self.document.panes.set_image(pane, std::path::absolute(&path).unwrap_or(path))
             }
             FilePurpose::Export(_) => {
-                let protocol = if let Session::Replay(file) = &self.session { file.protocol } else { None };
-                self.dialogs.start_export(path, protocol, self.document.rules.clone(), self.mailbox());
+                let playback = PlaybackOptions { rules: Some(self.document.rules.clone()), ..self.session.decoding() };
+                self.dialogs.start_export(path, playback, self.mailbox());
             }
             FilePurpose::SavePicture(area) => self.save_picture(area, path),
             FilePurpose::SavePlotData(fields, range) => {

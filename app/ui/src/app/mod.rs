@@ -13,6 +13,7 @@ use std::time::Duration;
 use crossbeam_channel::Receiver;
 use eframe::egui::{self, Ui, ViewportCommand};
 use padcheck_simulator::Faults;
+use padcheck_station::PlaybackOptions;
 use padcheck_station::settings::Settings;
 use padcheck_station::store::{SharedStore, Store};
 
@@ -42,6 +43,8 @@ pub struct App {
     /// The revision of the operator's workspace that the last state on disk has, and when that was written.
     last_state: (u64, f64),
     faults: Faults,
+    /// What the command line says of the first file.
+    decoding: PlaybackOptions,
     time: TimeAxis,
     tree: NodeTree,
     events: EventList,
@@ -74,6 +77,7 @@ impl App {
             keeps_workspace: launch.workspace.is_some() || !launch.mappings.is_empty(),
             last_state: (0, 0.0),
             faults: launch.faults,
+            decoding: launch.decoding,
             time: TimeAxis::default(),
             tree: NodeTree::default(),
             events: EventList::default(),
@@ -125,6 +129,7 @@ impl App {
             file.moment.move_to(store, now);
         }
         let vehicle = if let Session::Replay(file) = &self.session { file.moment.vehicle() } else { &store.vehicle };
+        self.document.rules = self.document.rules.over(&store.defaults);
         let (rules, palette) = (Arc::clone(&self.document.rules), Palette::of(self.settings.theme));
         let scene =
             &mut Scene { store, vehicle, now, rules: &rules, desk: &self.desk, palette, time: &mut self.time, actions };

@@ -49,20 +49,27 @@ impl App {
 
     pub(super) fn open_file(&mut self, path: PathBuf, protocol: Option<ProtocolKind>) {
         self.return_to_own_document();
+        let decoding = PlaybackOptions { protocol, ..std::mem::take(&mut self.decoding) };
         let brings_workspace = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("mcap"));
         let rules =
             (std::mem::take(&mut self.keeps_workspace) || !brings_workspace).then(|| self.document.rules.clone());
         if path.is_file() {
             remember(&mut self.settings.recent_recordings, &path);
         }
-        self.begin(replay(path, protocol, rules), TimeAxis::for_replay());
+        self.begin(replay(path, decoding, rules), TimeAxis::for_replay());
     }
 
     /// Decodes the open file again, as its limits or derived fields have changed.
     pub(super) fn reopen_file(&mut self) {
         if let Session::Replay(file) = &self.session {
-            let session = replay(file.path.clone(), file.protocol, Some(self.document.rules.clone()));
+            let session = replay(file.path.clone(), file.decoding.clone(), Some(self.document.rules.clone()));
             (self.session, self.events) = (session, EventList::default());
+        }
+    }
+
+    pub(super) fn decode_file(&mut self, decoding: PlaybackOptions) {
+        if let Session::Replay(file) = &self.session {
+            self.begin(replay(file.path.clone(), decoding, Some(self.document.rules.clone())), TimeAxis::for_replay());
         }
     }
 
@@ -151,6 +158,13 @@ impl App {
                 let connection = self.own_document().workspace().connection.clone();
                 self.dialogs.open_connect(connection, self.surroundings.list_adapters, self.ctx.clone());
             }
+            DialogKind::Protocol(proposal) => {
+                match &self.session {
+                    Session::Replay(file) => self.dialogs.open_decoding(&self.store().read(), &file.decoding),
+                    _ => self.show_dialog(DialogKind::Connect),
+                }
+                proposal.into_iter().for_each(|(bus, protocol)| self.dialogs.propose_protocol(bus, protocol));
+            }
             DialogKind::Export => match self.session.file() {
                 Some(input) => self.dialogs.open_export(input, &self.time),
                 None => self.apply(Action::error(
@@ -173,7 +187,7 @@ impl App {
     }
 }
 
-fn replay(path: PathBuf, protocol: Option<ProtocolKind>, rules: Option<Arc<Rules>>) -> Session {
-    let replay = Replay::open(&path, PlaybackOptions { protocol, rules: rules.clone() });
-    Session::Replay(Box::new(OpenFile { replay, path, protocol, moment: Moment::default(), rules, adopted: None }))
+fn replay(path: PathBuf, decoding: PlaybackOptions, rules: Option<Arc<Rules>>) -> Session {
+    let replay = Replay::open(&path, PlaybackOptions { rules: rules.clone(), ..decoding.clone() });
+    Session::Replay(Box::new(OpenFile { replay, path, decoding, moment: Moment::default(), rules, adopted: None }))
 }

@@ -9,6 +9,7 @@ use padcheck_model::ProtocolKind;
 use padcheck_station::settings::Settings;
 use padcheck_station::workspace::{BusChoice, Connection, MOST_BUSES};
 
+use super::protocol::{bus_name, definitions, protocol_choice};
 use super::{Stay, scrolling};
 use crate::action::{Action, FilePurpose};
 use crate::scene::Scene;
@@ -90,7 +91,7 @@ impl ConnectDialog {
         scrolling(ui, |ui| {
             self.adapters(ui, scene);
             ui.separator();
-            self.buses(ui);
+            self.buses(ui, scene);
             self.role(ui);
         });
         let (connection, palette) = (self.chosen(), scene.palette);
@@ -179,11 +180,16 @@ impl ConnectDialog {
         });
     }
 
-    fn buses(&mut self, ui: &mut Ui) {
-        for (index, bus) in self.connection.buses.iter_mut().filter(|bus| !bus.source.is_empty()).enumerate() {
+    pub fn chosen_buses(&mut self) -> impl Iterator<Item = &mut BusChoice> {
+        self.connection.buses.iter_mut().filter(|bus| !bus.source.is_empty())
+    }
+
+    fn buses(&mut self, ui: &mut Ui, scene: &mut Scene<'_>) {
+        for (index, bus) in self.chosen_buses().enumerate() {
             ui.push_id(index, |ui| {
                 ui.horizontal(|ui| {
                     ui.label(format!("Bus {}", index + 1)).on_hover_text(&bus.source);
+                    protocol_choice(ui, bus);
                     ui.weak("bit rate");
                     choice(ui, "Bit rate", &mut bus.bitrate, BITRATES, |rate| Bitrate(*rate).to_string());
                     ui.weak("data");
@@ -193,6 +199,7 @@ impl ConnectDialog {
                     });
                     ui.add(egui::Label::new(RichText::new(&bus.source).monospace().weak()).truncate());
                 });
+                definitions(ui, scene, index, bus, None);
                 ui.collapsing("Sample points, termination and retries", |ui| details(ui, bus));
             });
         }
@@ -200,14 +207,17 @@ impl ConnectDialog {
 
     fn role(&mut self, ui: &mut Ui) {
         let several = self.chosen().buses.len() > 1;
+        let buses = self.chosen().buses;
+        let beats = buses.is_empty() || buses.iter().any(|bus| bus.protocol.has_heartbeats());
+        let then = if beats { "finds the nodes and sends heartbeats" } else { "takes part in the bus" };
         let connection = &mut self.connection;
         ui.radio_value(
             &mut connection.monitor,
             false,
-            "Server: listens for another server first, then finds the nodes and sends heartbeats",
+            format!("Server: listens for another server first, then {then}"),
         );
         ui.radio_value(&mut connection.monitor, true, "Monitor: only listens");
-        ui.add_enabled_ui(!connection.monitor, |ui| {
+        ui.add_enabled_ui(!connection.monitor && beats, |ui| {
             ui.horizontal(|ui| {
                 ui.weak("Heartbeat every");
                 named(
@@ -239,6 +249,17 @@ fn abilities(capabilities: &Capabilities) -> String {
 }
 
 fn details(ui: &mut Ui, bus: &mut BusChoice) {
+    if let Some(ids) = bus.protocol.own_ids() {
+        ui.horizontal(|ui| {
+            let mut is_set = bus.node_id.is_some();
+            ui.checkbox(&mut is_set, "Choose Padcheck's node ID");
+            bus.node_id = is_set.then(|| bus.node_id.unwrap_or(*ids.end()));
+            bus.node_id
+                .iter_mut()
+                .for_each(|id| _ = named(ui.add(egui::DragValue::new(id).range(ids.clone())), "Node ID"));
+            bus_name(ui, bus);
+        });
+    }
     ui.horizontal(|ui| {
         for (name, point) in
             [("Sample point", &mut bus.sample_point), ("Data sample point", &mut bus.data_sample_point)]
@@ -271,6 +292,13 @@ fn without_adapter(ui: &mut Ui, scene: &mut Scene<'_>, settings: &Settings) {
         if ui.button("Run the demo").on_hover_text("A simulated vehicle; no adapter is used").clicked() {
             scene.act(Action::RunDemo(ProtocolKind::default()));
         }
+        ui.menu_button("Other demos", |ui| {
+            for protocol in ProtocolKind::ALL.iter().filter(|kind| **kind != ProtocolKind::default()) {
+                if ui.button(format!("{protocol} demo")).clicked() {
+                    scene.act(Action::RunDemo(*protocol));
+                }
+            }
+        });
         if ui.button("Open a recording or log…").clicked() {
             scene.act(Action::Choose(FilePurpose::OpenRecording));
         }

@@ -9,10 +9,10 @@ use std::thread::JoinHandle;
 
 use eframe::egui::{self, Ui};
 use padcheck_model::text::count;
-use padcheck_model::{FieldRef, ProtocolKind, Timestamp};
+use padcheck_model::{FieldRef, Timestamp};
 use padcheck_station::PlaybackOptions;
 use padcheck_station::export::{self, Dialect, Error, Format, Layout, Moment, Options, Outcome, Replace};
-use padcheck_station::workspace::{Rules, Tile};
+use padcheck_station::workspace::Tile;
 
 use super::{Stay, buttons, scrolling};
 use crate::action::{Action, FilePurpose, Mailbox};
@@ -119,9 +119,9 @@ impl ExportDialog {
         })
     }
 
-    pub fn start(&mut self, output: PathBuf, protocol: Option<ProtocolKind>, rules: Arc<Rules>, mailbox: Mailbox) {
+    pub fn start(&mut self, output: PathBuf, playback: PlaybackOptions, mailbox: Mailbox) {
         let Some(options) = self.options().ok().filter(|_| !self.is_running()) else { return };
-        let options = Options { playback: PlaybackOptions { protocol, rules: Some(rules) }, ..options };
+        let options = Options { playback, ..options };
         let (progress, cancel) = (Arc::new(AtomicU32::new(0)), Arc::new(AtomicBool::new(false)));
         let thread = std::thread::spawn({
             let (input, output, progress, cancel) =

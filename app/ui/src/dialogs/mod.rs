@@ -6,16 +6,18 @@ mod derived;
 mod export;
 mod field;
 mod parameter_set;
+mod protocol;
 mod small;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use eframe::egui::{self, Align2, Ui};
 use padcheck_model::{ProtocolKind, Timestamp};
+use padcheck_station::PlaybackOptions;
 use padcheck_station::parameter_set::ParameterSet;
 use padcheck_station::settings::Settings;
-use padcheck_station::workspace::{Connection, Rules};
+use padcheck_station::store::Store;
+use padcheck_station::workspace::{BusChoice, Connection};
 
 use crate::action::{Action, DialogKind, FilePurpose, Mailbox};
 use crate::document::Document;
@@ -34,6 +36,7 @@ pub struct Question {
 #[derive(Default)]
 pub struct Dialogs {
     connect: Option<connect::ConnectDialog>,
+    decoding: Option<protocol::DecodingDialog>,
     export: Option<export::ExportDialog>,
     field: Option<field::FieldDialog>,
     derived: Option<derived::DerivedDialog>,
@@ -132,8 +135,12 @@ impl Dialogs {
             DialogKind::Settings => self.settings = Some(()),
             DialogKind::Shortcuts => self.shortcuts = Some(()),
             // These need more than the document, and have their own functions.
-            DialogKind::About | DialogKind::Connect | DialogKind::Export | DialogKind::Marker | DialogKind::Path(_) => {
-            }
+            DialogKind::About
+            | DialogKind::Connect
+            | DialogKind::Protocol(_)
+            | DialogKind::Export
+            | DialogKind::Marker
+            | DialogKind::Path(_) => {}
         }
     }
 
@@ -143,7 +150,30 @@ impl Dialogs {
         list: fn() -> Vec<padcheck_drivers::Found>,
         ctx: egui::Context,
     ) {
+        self.decoding = None;
         self.connect.get_or_insert_with(|| connect::ConnectDialog::new(connection, list, ctx));
+    }
+
+    /// Only one of this and the connect dialog is open, so that a chosen file has one place to go.
+    pub fn open_decoding(&mut self, store: &Store, in_use: &PlaybackOptions) {
+        (self.connect, self.decoding) = (None, Some(protocol::DecodingDialog::new(store, in_use)));
+    }
+
+    fn bus(&mut self, index: usize) -> Option<&mut BusChoice> {
+        match (&mut self.connect, &mut self.decoding) {
+            (Some(dialog), _) => dialog.chosen_buses().nth(index),
+            (_, dialog) => dialog.as_mut()?.buses.get_mut(index),
+        }
+    }
+
+    pub fn propose_protocol(&mut self, bus: usize, protocol: ProtocolKind) {
+        self.bus(bus).into_iter().for_each(|bus| bus.set_protocol(protocol));
+    }
+
+    pub fn add_definitions(&mut self, bus: usize, path: PathBuf) {
+        if let Some(bus) = self.bus(bus).filter(|bus| !bus.definitions.contains(&path)) {
+            bus.definitions.push(path);
+        }
     }
 
     pub fn tell_connect_failure(&mut self, cause: String) {
@@ -154,15 +184,9 @@ impl Dialogs {
         self.export.get_or_insert_with(|| export::ExportDialog::new(input, time));
     }
 
-    pub fn start_export(
-        &mut self,
-        output: PathBuf,
-        protocol: Option<ProtocolKind>,
-        rules: Arc<Rules>,
-        mailbox: Mailbox,
-    ) {
+    pub fn start_export(&mut self, output: PathBuf, playback: PlaybackOptions, mailbox: Mailbox) {
         if let Some(dialog) = &mut self.export {
-            dialog.start(output, protocol, rules, mailbox);
+            dialog.start(output, playback, mailbox);
         }
     }
 
@@ -191,6 +215,7 @@ impl Dialogs {
 
     pub fn show(&mut self, ctx: &egui::Context, scene: &mut Scene<'_>, document: &Document, settings: &Settings) {
         window(ctx, &mut self.connect, "Connect", 560.0, |ui, dialog| dialog.show(ui, scene, settings));
+        window(ctx, &mut self.decoding, "Protocol and definitions", 520.0, |ui, dialog| dialog.show(ui, scene));
         window(ctx, &mut self.export, "Export", 460.0, |ui, dialog| dialog.show(ui, scene, document));
         window(ctx, &mut self.field, "Units and limits", 440.0, |ui, dialog| {
             dialog.show(ui, scene, document.workspace())

@@ -79,7 +79,10 @@ impl Editors {
         }
 
         let parsed = (!draft.trim().is_empty()).then(|| {
-            calibration.parse(data_type, &draft).and_then(|raw| scene.rules.admit(name, raw, true).map(|()| raw))
+            calibration.parse(data_type, &draft).and_then(|raw| {
+                field.range.check(raw, |raw| scene.rules.value_text(name, raw))?;
+                scene.rules.admit(name, raw, true).map(|()| raw)
+            })
         });
         let value = parsed.clone().and_then(Result::ok);
         let set = named(ui.add_enabled(can_send && value.is_some(), Button::new("Set")), &format!("Set {title}"));

@@ -1,5 +1,6 @@
 //! The panes in the middle of the window, which the operator arranges.
 
+mod actions;
 mod checkout;
 mod diagram;
 mod drawing;
@@ -16,6 +17,7 @@ use egui_tiles::{SimplificationOptions, TabState, TileId, Tiles, Tree};
 use padcheck_model::FieldRef;
 use padcheck_station::workspace::{DiagramPane, FieldsPane, PlotPane, Tile};
 
+use self::actions::Actions;
 use self::checkout::CheckoutPane;
 use self::diagram::Diagram;
 use self::frames::Frames;
@@ -31,6 +33,7 @@ pub fn kinds() -> Vec<(&'static str, Tile)> {
         ("Readouts", Tile::Readouts(FieldsPane::default())),
         ("Diagram", Tile::Diagram(DiagramPane::default())),
         ("Parameters", Tile::Parameters),
+        ("Actions", Tile::Actions),
         ("Frames", Tile::Frames),
         ("Health", Tile::Health),
         ("Checkout", Tile::Checkout),
@@ -42,6 +45,7 @@ enum Pane {
     Readouts(FieldsPane),
     Diagram(Diagram),
     Parameters(Parameters),
+    Actions(Actions),
     Frames(Frames),
     Health,
     Checkout(CheckoutPane),
@@ -56,6 +60,7 @@ impl Pane {
             Tile::Readouts(spec) => Self::Readouts(spec.clone()),
             Tile::Diagram(spec) => Self::Diagram(Diagram::new(spec.clone())),
             Tile::Parameters => Self::Parameters(Parameters::default()),
+            Tile::Actions => Self::Actions(Actions::default()),
             Tile::Frames => Self::Frames(Frames::default()),
             Tile::Health => Self::Health,
             Tile::Checkout => Self::Checkout(CheckoutPane::default()),
@@ -68,6 +73,7 @@ impl Pane {
             Self::Readouts(spec) => Tile::Readouts(spec.clone()),
             Self::Diagram(diagram) => Tile::Diagram(diagram.spec.clone()),
             Self::Parameters(_) => Tile::Parameters,
+            Self::Actions(_) => Tile::Actions,
             Self::Frames(_) => Tile::Frames,
             Self::Health => Tile::Health,
             Self::Checkout(_) => Tile::Checkout,
@@ -85,6 +91,7 @@ impl Pane {
             Self::Readouts(_) => "Readouts",
             Self::Diagram(_) => "Diagram",
             Self::Parameters(_) => "Parameters",
+            Self::Actions(_) => "Actions",
             Self::Frames(_) => "Frames",
             Self::Health => "Health",
             Self::Checkout(_) => "Checkout",
@@ -140,6 +147,14 @@ impl Panes {
 
     fn pane_mut(&mut self, id: TileId) -> Option<&mut Pane> {
         if let Some(egui_tiles::Tile::Pane(pane)) = self.tree.tiles.get_mut(id) { Some(pane) } else { None }
+    }
+
+    pub fn set_action_input(&mut self, name: &str, text: &str) {
+        for id in self.tree.active_tiles() {
+            if let Some(Pane::Actions(actions)) = self.pane_mut(id) {
+                actions.set_input(name, text.into());
+            }
+        }
     }
 
     pub fn current_fields(&self) -> Vec<FieldRef> {
@@ -227,6 +242,7 @@ impl egui_tiles::Behavior<Pane> for Behavior<'_, '_> {
             Pane::Diagram(diagram) => diagram.show(&mut inner, scene, id.0),
             Pane::Parameters(parameters) => parameters.show(&mut inner, scene),
             Pane::Frames(frames) => frames.show(&mut inner, scene),
+            Pane::Actions(actions) => actions.show(&mut inner, scene),
             Pane::Health => health::show(&mut inner, scene),
             Pane::Checkout(checkout) => checkout.show(&mut inner, scene),
         }

@@ -136,7 +136,9 @@ impl Parameters {
         if scene.live().is_some() {
             cell(ui, editor, "editor", |ui| self.editors.show(ui, scene, &name, field, can_send));
         }
-        cell(ui, lock, "lock", |ui| lock_menu(ui, scene, &name, field, can_send));
+        if scene.store.buses.get(usize::from(node.key.bus)).is_none_or(|bus| bus.setup.protocol.has_locks()) {
+            cell(ui, lock, "lock", |ui| lock_menu(ui, scene, &name, field, can_send));
+        }
         if let Some(write) = write {
             let (word, color) = outcome_word(scene, &write.state);
             paint_line(ui, rest, Align2::LEFT_CENTER, word, FontId::proportional(12.5), color);

@@ -55,7 +55,7 @@ impl TopBar<'_> {
                 && scene.store.origin == Origin::Simulation
                 && scene.live().is_some()
             {
-                menu(ui, "Faults", PopupCloseBehavior::CloseOnClickOutside, |ui| fault_menu(ui, faults));
+                menu(ui, "Faults", PopupCloseBehavior::CloseOnClickOutside, |ui| fault_menu(ui, scene, faults));
             }
         });
     }
@@ -65,6 +65,13 @@ impl TopBar<'_> {
         recent(ui, scene, "Recent recordings", &self.settings.recent_recordings, &FilePurpose::OpenRecording);
         ui.separator();
         item(ui, scene, scene.live().is_some(), "Record to…", Action::Choose(FilePurpose::Record));
+        item(
+            ui,
+            scene,
+            scene.store.file.is_some(),
+            "Protocol and definitions…",
+            Action::Show(DialogKind::Protocol(None)),
+        );
         item(ui, scene, true, "Export…", Action::Show(DialogKind::Export));
         ui.separator();
         item(ui, scene, true, "Settings…", Action::Show(DialogKind::Settings));
@@ -124,9 +131,22 @@ fn bus_menu(ui: &mut Ui, scene: &mut Scene<'_>) {
     item(ui, scene, true, "Connect…", Action::Show(DialogKind::Connect));
     ui.separator();
     item(ui, scene, is_server || is_monitor, "Ask the nodes to describe themselves", Command::Describe);
+    item(
+        ui,
+        scene,
+        !live.actions.is_empty(),
+        "Show the nodes' actions",
+        Action::AddPane(padcheck_station::workspace::Tile::Actions),
+    );
     item(ui, scene, is_monitor, "Become the server", Command::TakeOver);
     item(ui, scene, live.heartbeats, "Stop the heartbeats", Command::Heartbeats(false));
-    item(ui, scene, is_server && !live.heartbeats, "Resume the heartbeats", Command::Heartbeats(true));
+    item(
+        ui,
+        scene,
+        is_server && !live.heartbeats && scene.store.has_heartbeats(),
+        "Resume the heartbeats",
+        Command::Heartbeats(true),
+    );
     let mut relay = live.relay;
     if ui
         .add_enabled(
@@ -142,8 +162,8 @@ fn bus_menu(ui: &mut Ui, scene: &mut Scene<'_>) {
     item(ui, scene, scene.live().is_some(), "Set a marker with a note…", Action::Show(DialogKind::Marker));
 }
 
-fn fault_menu(ui: &mut Ui, faults: &Faults) {
-    for fault in Fault::ALL {
+fn fault_menu(ui: &mut Ui, scene: &Scene<'_>, faults: &Faults) {
+    for fault in Fault::of(scene.store.buses.first().map(|bus| bus.setup.protocol).unwrap_or_default()) {
         let mut on = faults.is_on(*fault);
         if ui.checkbox(&mut on, fault.description()).changed() {
             faults.set(*fault, on);

@@ -110,6 +110,7 @@ impl Strip<'_> {
             (None, _) => {}
         }
         if scene.live().is_some() || scene.store.file.is_some() {
+            about_protocols(scene, &mut messages);
             about_nodes(scene, &mut messages);
         }
         messages
@@ -146,11 +147,9 @@ fn calm_text(scene: &Scene<'_>) -> String {
     let all_answer = scene.vehicle.nodes().all(|node| node.liveness == Liveness::Answering);
     match (scene.live(), &scene.store.file) {
         (Some(_), _) if nodes == 0 => "Waiting for the first node.".into(),
-        (Some(_), _) => format!(
-            "{} {}.",
-            count(nodes, "node"),
-            if all_answer { "on the bus, answering heartbeats" } else { "heard" }
-        ),
+        (Some(_), _) => {
+            format!("{} {}.", count(nodes, "node"), if all_answer { "on the bus, answering" } else { "heard" })
+        }
         (None, Some(file)) => {
             let date = padcheck_model::text::is_dated(scene.store.start)
                 .then(|| padcheck_model::text::local(scene.store.start, " from %Y-%m-%d %H:%M"));
@@ -164,7 +163,10 @@ fn calm_text(scene: &Scene<'_>) -> String {
 
 fn about_file(file: &FileState, messages: &mut Messages) {
     if let Some(error) = &file.error {
-        messages.say(Severity::Error, error).offer("Open another…", Action::Choose(FilePurpose::OpenRecording));
+        messages
+            .say(Severity::Error, error)
+            .offer("Protocol and definitions…", Action::Show(DialogKind::Protocol(None)))
+            .offer("Open another…", Action::Choose(FilePurpose::OpenRecording));
     }
     if !file.loaded {
         messages.say(Severity::Warning, format!("Reading the file: {:.0} %", file.progress * 100.0));
@@ -192,7 +194,7 @@ fn about_connection(scene: &Scene<'_>, live: &LiveState, messages: &mut Messages
                 .say(Severity::Warning, format!("{}.", reason.text()))
                 .offer("Serve all the same", Command::TakeOver)
         }
-        Role::Server if !live.heartbeats => {
+        Role::Server if !live.heartbeats && scene.store.has_heartbeats() => {
             let rest = if live.other_server {
                 "but another server may still be sending its own"
             } else {
@@ -233,10 +235,23 @@ fn about_connection(scene: &Scene<'_>, live: &LiveState, messages: &mut Messages
         .count();
     if undescribed > 0 && matches!(live.role, Role::Monitor(_)) {
         let text = format!(
-            "The descriptions of {} are missing, as Padcheck joined late. Asking for them sends one frame.",
+            "The descriptions of {} are missing, as Padcheck joined late. Asking for them sends a request.",
             count(undescribed, "node")
         );
         messages.say(Severity::Warning, text).offer("Ask for the descriptions", Command::Describe);
+    }
+}
+
+fn about_protocols(scene: &Scene<'_>, messages: &mut Messages) {
+    for (index, bus) in scene.store.buses.iter().enumerate() {
+        let Some(suggested) = bus.suggestion else { continue };
+        let prefix = if scene.store.buses.len() > 1 { format!("Bus {}: ", index + 1) } else { String::new() };
+        messages
+            .say(
+                Severity::Error,
+                format!("{prefix}{}.", padcheck_station::suggestion_text(bus.setup.protocol, suggested)),
+            )
+            .offer("Change the protocol…", Action::Show(DialogKind::Protocol(Some((index, suggested)))));
     }
 }
 

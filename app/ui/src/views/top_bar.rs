@@ -41,7 +41,9 @@ impl TopBar<'_> {
             return;
         };
         write_switch(ui, scene, live);
-        heartbeats(ui, scene, live);
+        if scene.store.has_heartbeats() {
+            heartbeats(ui, scene, live);
+        }
         ui.separator();
         let label = if live.role == Role::Connecting { "Cancel" } else { "Disconnect" };
         if ui.add_enabled(!self.is_disconnecting(), Button::new(label).min_size(egui::vec2(86.0, 0.0))).clicked() {

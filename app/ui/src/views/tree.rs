@@ -165,7 +165,7 @@ fn small_row(ui: &mut Ui, text: &str, color: egui::Color32) {
         FontId::proportional(12.0),
         color,
     );
-    response.on_hover_text(text);
+    response.on_hover_text(text.replace(" · ", "\n"));
 }
 
 fn facts_row(ui: &mut Ui, scene: &Scene<'_>, node: &Node) {
@@ -181,6 +181,8 @@ fn facts_row(ui: &mut Ui, scene: &Scene<'_>, node: &Node) {
     facts.extend(
         node.round_trip.filter(|_| scene.live().is_some()).map(|time| format!("{:.1} ms", time.as_secs_f64() * 1e3)),
     );
+    let said = node.facts.iter().map(|(name, text)| format!("{name}: {text}"));
+    facts.splice(1..1, said);
     small_row(ui, &facts.join(" · "), scene.palette.weak);
 }
 
@@ -201,7 +203,7 @@ fn field_row(ui: &mut Ui, scene: &mut Scene<'_>, node: &Node, field: &Field, mar
         None => {}
     }
     // Units have a column of their own, so that the numbers line up.
-    let has_units = !scene.rules.workspace().calibrations.is_empty();
+    let has_units = !(scene.rules.workspace().calibrations.is_empty() && scene.store.defaults.is_empty());
     if has_units {
         let unit = rest.with_min_x(rest.right() - (shown.unit.chars().count() as f32 * 7.6).max(24.0));
         paint_line(ui, unit.with_max_x(unit.right() + 3.0), Align2::LEFT_CENTER, shown.unit, mono(), palette.weak);

@@ -6,4 +6,5 @@ mod files;
 mod live;
 mod panes;
 mod pictures;
+mod protocols;
 mod window;

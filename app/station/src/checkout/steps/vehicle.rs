@@ -23,7 +23,8 @@ const ERRORS: &str = "error statuses";
 const BAD_FRAMES: &str = "unusable frames";
 
 pub(in crate::checkout) fn bad_frames(node: &Node) -> u64 {
-    let kinds = [Problem::ShortFrame, Problem::UnknownMessage, Problem::WrongHeartbeat];
+    use Problem::*;
+    let kinds = [ShortFrame, UnknownMessage, WrongHeartbeat, FailedCrc, BrokenTransfer, Malformed, LostMessage];
     kinds.iter().filter_map(|kind| node.problems.get(kind)).sum()
 }
 

@@ -111,6 +111,7 @@ impl Engine {
         }
         let text = format!("{prefix}The adapter was lost ({cause}). It will be used again as soon as it is back");
         self.say(index, Event::new(now, Severity::Alarm, EventKind::LinkDown, text));
+        self.cut_actions_short(now, "the adapter was lost", |bus| bus == index);
         self.decoder.call(index, &mut self.batch, |protocol, out| protocol.set_link(now, false, out));
         self.switch_writes_off(now, "the adapter was lost");
     }

@@ -1,5 +1,6 @@
 //! The station's decisions, with no I/O, no clock and no threads, so that the safety rules are tested on virtual time.
 
+mod actions;
 mod links;
 mod role;
 mod writes;
@@ -7,14 +8,15 @@ mod writes;
 use std::sync::Arc;
 
 use padcheck_model::{
-    Activity, BusSetup, Direction, Event, EventKind, FieldRef, Frame, Origin, Record, RecordItem, Request, Setup,
-    Severity, Timestamp, text,
+    Activity, BusSetup, DefaultCalibrations, Direction, Event, EventKind, FieldRef, Frame, Origin, Record, RecordItem,
+    Request, Setup, Severity, Timestamp, text,
 };
 
 use super::link::LinkCommand;
 use super::{Command, Config, LiveState, Role};
 use crate::config_file::ConfigFile;
 use crate::decoder::{Batch, Decoder};
+use crate::definitions::DefinedBus;
 use crate::store::{LinkState, Store};
 use crate::watch::Watch;
 use crate::workspace::Rules;
@@ -37,23 +39,24 @@ pub(crate) struct Engine {
     relay: bool,
     role: role::State,
     writes: writes::State,
+    actions: actions::State,
 }
 
 impl Engine {
+    #[cfg(test)]
     pub fn new(config: &Config, origin: Origin, now: Timestamp) -> Self {
-        let buses = &config.connection.buses;
-        let setups: Vec<BusSetup> = buses
-            .iter()
-            .map(|bus| BusSetup { source: bus.source.clone(), protocol: bus.protocol, ..BusSetup::default() })
-            .collect();
-        let protocols: Vec<_> = buses.iter().map(|bus| bus.protocol).collect();
+        Self::with_buses(config, &config.connection.define_buses().unwrap(), origin, now)
+    }
+
+    pub fn with_buses(config: &Config, buses: &[DefinedBus], origin: Origin, now: Timestamp) -> Self {
+        let setups: Vec<BusSetup> = buses.iter().map(|bus| bus.setup.clone()).collect();
         let mut engine = Self {
             records: Vec::new(),
             has_dropped_records: false,
             setup_changed: false,
             link_commands: Vec::new(),
             origin,
-            decoder: Decoder::new(&protocols, config.connection.options()),
+            decoder: Decoder::new(buses, config.connection.options()),
             batch: Batch::default(),
             watch: Watch::new(&setups, config.keeps_history),
             rules: Arc::default(),
@@ -61,10 +64,15 @@ impl Engine {
             relay: config.connection.relay,
             role: role::State::new(config),
             writes: writes::State::default(),
+            actions: actions::State::default(),
         };
         engine.watch.buses.iter_mut().for_each(|bus| bus.link = Some(LinkState::Opening));
         engine.command(now, Command::SetRules(config.rules.clone()));
         engine
+    }
+
+    pub fn defaults(&self) -> &Arc<DefaultCalibrations> {
+        self.decoder.defaults()
     }
 
     pub fn command(&mut self, now: Timestamp, command: Command) {
@@ -87,6 +95,14 @@ impl Engine {
                 self.start_job_under(now, permit, job);
                 Ok(())
             }
+            Command::Act(call) => {
+                self.start_action(now, call);
+                Ok(())
+            }
+            Command::StopAction(id) => {
+                self.stop_action(now, id);
+                Ok(())
+            }
             Command::SendFrame { bus, frame } => self.send_raw(now, bus, frame),
             Command::Marker { time, note } => {
                 self.say(
@@ -100,6 +116,7 @@ impl Engine {
                 Ok(())
             }
             Command::SetRules(rules) => {
+                let rules = rules.over(self.defaults());
                 self.decoder.set_rules(now, &rules, &mut self.batch);
                 self.watch.set_rules(&rules);
                 (self.rules, self.setup_changed) = (rules, true);
@@ -175,6 +192,7 @@ impl Engine {
             self.heard_other_server(now);
         }
         self.advance_writes(now);
+        self.follow_actions(now);
         for (bus, frame) in std::mem::take(&mut self.batch.to_send) {
             self.transmit(bus, frame);
         }
@@ -212,6 +230,8 @@ impl Engine {
             other_server: self.hears_other_server(now),
             recording: None,
             writes: self.writes.log.clone(),
+            actions: self.offered_actions(),
+            runs: self.actions.runs.clone(),
         });
     }
 }

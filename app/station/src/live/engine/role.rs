@@ -63,7 +63,8 @@ impl Engine {
     }
 
     pub(super) fn sends_heartbeats(&self) -> bool {
-        self.role.role == Role::Server && self.role.heartbeats
+        let has_any = self.watch.buses.iter().any(|bus| bus.setup.protocol.has_heartbeats());
+        self.role.role == Role::Server && self.role.heartbeats && has_any
     }
 
     pub(super) fn hears_other_server(&self, now: Timestamp) -> bool {
@@ -187,6 +188,7 @@ impl Engine {
     /// From now on nothing is sent.
     pub fn stop(&mut self, now: Timestamp) {
         self.switch_writes_off(now, "the connection was closed");
+        self.cut_actions_short(now, "the connection was closed", |_| true);
         if let Some(cause) = self.role.failure.clone() {
             self.tell(now, Severity::Error, cause);
         } else if self.is_open() {

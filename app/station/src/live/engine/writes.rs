@@ -65,6 +65,7 @@ impl Engine {
         if std::mem::replace(&mut self.writes.enabled, false) {
             self.tell(now, Severity::Info, format!("Writes are off, as {cause}"));
         }
+        self.cut_actions_short(now, cause, |_| false);
         let unsent = |job: &mut Job| job.writes.split_off(usize::from(job.step != Step::Ready));
         for request in self.writes.jobs.iter_mut().flat_map(unsent).collect::<Vec<_>>() {
             self.conclude(now, &request, WriteState::NotSent(cause.into()));
@@ -130,6 +131,7 @@ impl Engine {
         for name in [vehicle.field_ref(node, field), FieldRef::new(&node.name, &field.name)] {
             if let Change::Set(value) = write.change {
                 self.rules.admit(&name, value, write.hazard_confirmed)?;
+                field.range.check(value, |value| self.rules.value_text(&name, value))?;
             }
         }
         Ok((node.key.bus, Request::Write { id: write.id, node: node.key.id, field: field.id, change: write.change }))
