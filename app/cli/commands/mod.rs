@@ -20,7 +20,7 @@ use anyhow::Result;
 
 /// Ends the help of each command that acts as the server.
 const HEARTBEATS: &str = "\
-As the server, Padcheck first listens for 1.5 s for another server, and then sends heartbeats.
+As the server, Padcheck first listens for 1.5 s for another server, and then sends heartbeats (LiquidCAN only).
 The heartbeats end with this command, and the nodes then go to their safe state.";
 
 #[derive(clap::Subcommand)]

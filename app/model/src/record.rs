@@ -60,9 +60,9 @@ impl ProtocolKind {
         self != Self::CanAerospace
     }
 
-    /// Whether its server sends heartbeats.
+    /// Whether its nodes rely on a server's heartbeats, and go to their safe state without them.
     pub fn has_heartbeats(self) -> bool {
-        matches!(self, Self::LiquidCan | Self::DroneCan)
+        self == Self::LiquidCan
     }
 
     /// Whether a parameter can be locked against changes.

@@ -7,11 +7,12 @@ mod meanings;
 mod registry;
 mod transport;
 
+pub use crate::dsdl::Kind;
 pub use machine::DroneCan;
 pub(crate) use meanings::{calibrations, explain};
 pub use registry::{Definition, Registry};
 pub(crate) use transport::is_node_status;
-pub use transport::{Header, Kind, Receiver, Transfer};
+pub use transport::{Header, Receiver, Transfer};
 
 /// The IDs of the standard types that Padcheck itself takes part in.
 pub mod id {

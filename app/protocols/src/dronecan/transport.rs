@@ -5,14 +5,7 @@ use std::sync::Arc;
 use padcheck_model::{Frame, FrameKind, Id, Problem, Timestamp};
 
 use super::{Definition, Registry, codec, id};
-use crate::dsdl::{Data, Marks, Reassembly, TRANSFER_CRC, fd_padding};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
-    Message,
-    Request,
-    Response,
-}
+use crate::dsdl::{Data, Kind, Marks, Reassembly, TRANSFER_CRC, fd_padding};
 
 /// What a CAN identifier says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

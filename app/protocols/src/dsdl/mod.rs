@@ -10,6 +10,13 @@ pub(crate) use reassembly::{Assembled, Marks, Reassembly};
 pub(crate) use series::{Series, Stream};
 pub use types::{Composite, Data, Member, Type};
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Kind {
+    Message,
+    Request,
+    Response,
+}
+
 /// CRC-16/CCITT-FALSE.
 pub(crate) static TRANSFER_CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_IBM_3740);
 

@@ -8,9 +8,10 @@ mod sending;
 mod system;
 mod transport;
 
+pub use crate::dsdl::Kind;
 pub use codec::{decode, encode};
 pub use machine::NovaCan;
 pub(crate) use machine::{calibrations, explain};
 pub use system::{BusDefinition, Device, List, Port, System};
 pub(crate) use transport::is_single_frame;
-pub use transport::{Framing, Header, Kind};
+pub use transport::{Framing, Header};

@@ -2,14 +2,7 @@
 
 use padcheck_model::{Frame, FrameKind, Id};
 
-use crate::dsdl::{Marks, TRANSFER_CRC, fd_padding};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Message,
-    Request,
-    Response,
-}
+use crate::dsdl::{Kind, Marks, TRANSFER_CRC, fd_padding};
 
 /// What a CAN identifier says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

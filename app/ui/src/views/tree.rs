@@ -22,8 +22,17 @@ enum Line<'a> {
     Node(&'a Node),
     Facts(&'a Node),
     Remark(String),
+    /// What the names of the fields below it begin with.
+    Heading(&'a str),
     Parameters(&'a Node, usize),
     Field(&'a Node, &'a Field),
+}
+
+/// A name such as `esc.Status[0].voltage` is too long for a row, so its front becomes a heading.
+fn split_name(field: &Field) -> (&str, &str) {
+    let stem = field.name.strip_suffix(".value").filter(|stem| stem.contains('.')).unwrap_or(&field.name);
+    let dot = stem.rfind('.').filter(|_| field.kind == FieldKind::Telemetry);
+    dot.map_or(("", &field.name), |dot| (&field.name[..dot], &field.name[dot + 1..]))
 }
 
 fn toggle(set: &mut BTreeSet<NodeKey>, key: NodeKey) {
@@ -61,6 +70,7 @@ impl NodeTree {
                     Line::Node(node) => self.node_row(ui, scene, node),
                     Line::Facts(node) => facts_row(ui, scene, node),
                     Line::Remark(text) => small_row(ui, text, scene.palette.warning),
+                    Line::Heading(text) => small_row(ui, text, scene.palette.accent),
                     Line::Parameters(node, number) => self.parameters_row(ui, scene, node, *number),
                     Line::Field(node, field) => field_row(ui, scene, node, field, marked),
                 }
@@ -83,7 +93,7 @@ impl NodeTree {
                     &[&label, &field.name, scene.rules.calibrations.display_name(&label, &field.name)],
                 )
             };
-            let (telemetry, parameters): (Vec<_>, Vec<_>) =
+            let (mut telemetry, parameters): (Vec<_>, Vec<_>) =
                 node.fields.iter().filter(is_found).partition(|field| field.kind == FieldKind::Telemetry);
             if telemetry.is_empty() && parameters.is_empty() && !matches(&self.search, &[&label]) {
                 continue;
@@ -103,7 +113,16 @@ impl NodeTree {
                     .iter()
                     .map(|(problem, count)| Line::Remark(format!("▲ {}: {count}", problem.description()))),
             );
-            lines.extend(telemetry.into_iter().map(|field| Line::Field(node, field)));
+            // Messages stay in the order in which they were first heard.
+            let mut places = std::collections::HashMap::from([("", 0)]);
+            telemetry.sort_by_cached_key(|&field| {
+                let next = places.len();
+                *places.entry(split_name(field).0).or_insert(next)
+            });
+            for fields in telemetry.chunk_by(|a, b| split_name(a).0 == split_name(b).0) {
+                lines.extend(Some(split_name(fields[0]).0).filter(|text| !text.is_empty()).map(Line::Heading));
+                lines.extend(fields.iter().map(|field| Line::Field(node, field)));
+            }
             lines.extend((!searching && !parameters.is_empty()).then_some(Line::Parameters(node, parameters.len())));
             if searching || self.showing_parameters.contains(&node.key) {
                 lines.extend(parameters.into_iter().map(|field| Line::Field(node, field)));
@@ -211,7 +230,7 @@ fn field_row(ui: &mut Ui, scene: &mut Scene<'_>, node: &Node, field: &Field, mar
     }
     let number = crate::scene::Shown { unit: "", ..shown };
     rest.max.x -= paint_line(ui, rest, Align2::RIGHT_CENTER, &number.in_full(), mono(), number.color) + 6.0;
-    let label = scene.rules.calibrations.display_name(&name.node, &name.field);
+    let label = scene.calibration(&name).name.as_deref().unwrap_or(split_name(field).1);
     paint_line(ui, rest, Align2::LEFT_CENTER, label, body(), if number.stale { palette.weak } else { palette.text });
 
     response.dnd_set_drag_payload(name.clone());

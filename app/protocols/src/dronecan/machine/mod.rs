@@ -23,6 +23,8 @@ use crate::dsdl::{Data, Series, Stream};
 use crate::roster::{Listing, Roster};
 use crate::{Duty, Options, Output, Protocol, Report};
 
+/// Every node with an ID has to send its status. No node relies on ours, so it is no heartbeat.
+const STATUS_PERIOD: Duration = Duration::from_millis(500);
 /// Set aside for ground equipment.
 const GROUND_IDS: [u8; 2] = [127, 126];
 
@@ -41,7 +43,7 @@ pub struct DroneCan {
     allocator: allocator::State,
     updates: Vec<firmware::Update>,
     serving_since: Option<Timestamp>,
-    next_heartbeat: Timestamp,
+    next_status: Timestamp,
     /// Until then a monitor, told to, asks each node once for its name.
     asks_until: Timestamp,
 }
@@ -61,17 +63,13 @@ impl DroneCan {
             allocator: allocator::State::default(),
             updates: Vec::new(),
             serving_since: None,
-            next_heartbeat: Timestamp::MIN,
+            next_status: Timestamp::MIN,
             asks_until: Timestamp::MIN,
         }
     }
 
     fn is_serving(&self) -> bool {
         self.roster.link_up && self.duty != Duty::Listen
-    }
-
-    fn is_beating(&self) -> bool {
-        self.roster.link_up && self.duty == Duty::Serve { heartbeats: true }
     }
 
     fn check_serving(&self) -> Result<(), String> {
@@ -205,8 +203,8 @@ impl Protocol for DroneCan {
     fn tick(&mut self, now: Timestamp, out: &mut Output) {
         self.count_broken(now, now, out);
         self.roster.tick(now, out);
-        if self.is_beating() && now >= self.next_heartbeat {
-            self.next_heartbeat = now + self.options.heartbeat_period.min(Duration::from_secs(1));
+        if self.is_serving() && now >= self.next_status {
+            self.next_status = now + STATUS_PERIOD;
             _ = self.send(id::NODE_STATUS, 0, self.own_status(now), out);
         }
         self.expire_calls(now, out);
@@ -217,7 +215,7 @@ impl Protocol for DroneCan {
     }
 
     fn deadline(&self) -> Timestamp {
-        self.roster.deadline().min(if self.is_beating() { self.next_heartbeat } else { Timestamp::MAX })
+        self.roster.deadline().min(if self.is_serving() { self.next_status } else { Timestamp::MAX })
     }
 
     fn request(&mut self, now: Timestamp, request: Request, out: &mut Output) -> Result<(), String> {

@@ -63,8 +63,11 @@ impl Engine {
     }
 
     pub(super) fn sends_heartbeats(&self) -> bool {
-        let has_any = self.watch.buses.iter().any(|bus| bus.setup.protocol.has_heartbeats());
-        self.role.role == Role::Server && self.role.heartbeats && has_any
+        self.role.role == Role::Server && self.role.heartbeats && self.has_heartbeats()
+    }
+
+    fn has_heartbeats(&self) -> bool {
+        self.watch.buses.iter().any(|bus| bus.setup.protocol.has_heartbeats())
     }
 
     pub(super) fn hears_other_server(&self, now: Timestamp) -> bool {
@@ -160,6 +163,9 @@ impl Engine {
     }
 
     pub(super) fn set_heartbeats(&mut self, now: Timestamp, on: bool) -> Result<(), String> {
+        if !self.has_heartbeats() {
+            return Err("these nodes rely on no heartbeats, so stopping them would not make the vehicle safe".into());
+        }
         if std::mem::replace(&mut self.role.heartbeats, on) != on {
             match on {
                 true => self.tell(now, Severity::Info, "Heartbeats are on again"),

@@ -22,13 +22,14 @@ fn discovery_gets_through_lost_frames() {
 }
 
 #[test]
-fn heartbeats_go_on_until_they_are_stopped() {
+fn our_status_goes_on_and_is_not_passed_off_as_a_heartbeat() {
     let mut rig = serving(DroneCan);
     rig.run_for(ms(2000));
     assert_eq!(rig.count_sent("1E01557F"), 6);
     rig.command(Command::Heartbeats(false));
     rig.run_for(ms(2000));
-    assert_eq!(rig.count_sent("1E01557F"), 6);
+    assert_eq!(rig.count_sent("1E01557F"), 10);
+    rig.assert_said_once("would not make the vehicle safe");
 }
 
 #[test]

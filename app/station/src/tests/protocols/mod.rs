@@ -131,7 +131,7 @@ fn a_server_listens_first_and_sends_only_what_its_protocol_needs() {
         assert_eq!(rig.live().role, Role::Server);
         assert!(rig.sent.iter().all(|(time, _, frame)| *time >= START + ms(1500) && !frame.is_fd()), "{protocol}");
         assert_eq!(rig.sent.is_empty(), [NovaCan, Dbc].contains(&protocol));
-        assert_eq!(rig.live().heartbeats, protocol == DroneCan);
+        assert!(!rig.live().heartbeats);
         assert!(rig.store.events.since(0).all(|event| event.severity == Severity::Info), "{:#?}", rig.events(""));
     }
 }
