@@ -111,7 +111,10 @@ fn nova_can_files_may_be_written_as_the_document_does() {
     let files: [(&str, &[u8]); 4] = [
         ("my types/s.yml", SYSTEM.as_bytes()),
         ("my types/board.yaml", interface),
-        ("my types/types/ns/T.1.0.dsdl", b"uint8 a\n@sealed"),
+        (
+            "my types/types/ns/T.1.0.dsdl",
+            b"uint8 BITS = 8\nuint8 MOST = 2**BITS - 1\nfloat16 STEP = 2 ** -11\nuint8 a\n@sealed",
+        ),
         ("my types/types/ns/U.1.0.dsdl", b"int8 b\n@sealed"),
     ];
     let (values, _) =

@@ -51,25 +51,25 @@ fn references(line: &str) -> impl Iterator<Item = &str> {
 
 /// Only what bears on the wire, line for line, and nothing that could keep the compiler busy for long.
 fn essence(text: &str) -> Result<String, Fault> {
-    let mut kept = String::new();
+    let (mut kept, mut small_constants) = (String::new(), Vec::new());
+    let is_small = |word: &str| word.parse().is_ok_and(|exponent: u8| exponent <= 64);
     for (line, number) in text.lines().zip(1..) {
         let code = line.replace("'#'", "35").replace("\"#\"", "35");
         let code = code.split('#').next().unwrap_or_default().trim();
         let code =
             if code.starts_with("@assert") || code.starts_with("@print") || code == "@deprecated" { "" } else { code };
-        let is_small = |rest: &str| {
-            let digits = rest.trim_start().split([' ', ')', ']', '-', '+']).next().unwrap_or_default();
-            digits.parse().is_ok_and(|exponent: u8| exponent <= 64)
+        if let Some((constant, value)) = code.split_once('=') {
+            small_constants
+                .extend(constant.split_whitespace().last().filter(|_| is_small(value.trim())).map(String::from));
+        }
+        let is_tame = |(before, _): (usize, &str)| {
+            let exponent = code[before + 2..].trim_start_matches([' ', '-']);
+            let (word, rest) =
+                exponent.split_at(exponent.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(exponent.len()));
+            (is_small(word) || small_constants.contains(&word.to_owned())) && !rest.trim_start().starts_with("**")
         };
-        let powers = code.split("**").skip(1);
-        let is_tower =
-            powers.clone().count() == 2 && powers.clone().take(1).all(|between| between.trim().parse::<u8>().is_ok());
-        if is_tower
-            || code.len() > 400
-            || code.matches(['(', '{']).count() > 6
-            || powers.clone().count() > 2
-            || !powers.clone().all(is_small)
-        {
+        let is_long = code.len() > 400 || code.matches(['(', '{']).count() > 6 || code.matches("**").count() > 2;
+        if is_long || !code.match_indices("**").all(is_tame) {
             let cause =
                 "a statement can have at most 400 characters, 6 brackets and 2 powers, with plain exponents up to 64";
             return Err((Some(number), cause.into()));
