@@ -38,13 +38,13 @@ fn a_drafted_checklist_passes_a_healthy_stand_and_fails_one_without_its_power_un
         let folder = tempfile::tempdir().unwrap();
         record_stand(&folder.path().join("good.mcap"), protocol, &[]);
         record_stand(&folder.path().join("bad.mcap"), protocol, &[Fault::SilentNode]);
-        padcheck(folder.path(), "checklist good.mcap -o list.ron", 0);
+        padcheck(folder.path(), "checklist good.mcap -o list.ron --wait 1", 0);
         assert!(padcheck(folder.path(), "check good.mcap list.ron", 0).0.contains("GO"));
         assert!(padcheck(folder.path(), "check bad.mcap list.ron", 1).0.contains("NO-GO"));
     }
 }
 
-/// The first seconds of the demo, on virtual time.
+/// The seconds in which the demo is nearly at rest, on virtual time.
 fn record_stand(path: &std::path::Path, protocol: &str, faults: &[Fault]) {
     let protocol = protocol.parse().unwrap();
     let bus =
@@ -54,6 +54,7 @@ fn record_stand(path: &std::path::Path, protocol: &str, faults: &[Fault]) {
     let (mut stand, mut frames) = (padcheck_simulator::demo(protocol, faults.iter().copied().collect(), 1), Vec::new());
     for time in (0..1200).map(|step| Timestamp(step * 10_000_000)) {
         stand.tick(time, &mut frames);
+        frames.retain(|_| time.0 >= 4_000_000_000);
         for item in frames.drain(..).map(|frame| RecordItem::Activity(Activity::Frame(frame, Direction::Received))) {
             writer.write(&Record { time, bus: 0, item }).unwrap();
         }
