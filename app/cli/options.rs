@@ -65,11 +65,7 @@ fn data_bitrate(text: &str) -> Result<DataBitrate, padcheck_drivers::Error> {
 
 fn percent(text: &str) -> Result<f32, String> {
     let number = padcheck_model::parse_number(text.trim_end_matches('%')).map_err(|error| error.to_string())?;
-    if (40.0..100.0).contains(&number) {
-        Ok(number as f32)
-    } else {
-        Err("give it in percent, such as 80 or 87.5".into())
-    }
+    if (50.0..=95.0).contains(&number) { Ok(number as f32) } else { Err("give it in percent, from 50 to 95".into()) }
 }
 
 /// A positive number of seconds.

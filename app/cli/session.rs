@@ -10,7 +10,7 @@ use padcheck_model::{EventKind, Field, FieldKind, Knowledge, LookupError, Node, 
 use padcheck_station::checkout::Feed;
 use padcheck_station::live::{Command, Config, LiveState, MonitorReason, Role, Station};
 use padcheck_station::replay::Loader;
-use padcheck_station::store::{SharedStore, Store};
+use padcheck_station::store::{Bus, LinkState, SharedStore, Store};
 use padcheck_station::workspace::Rules;
 use padcheck_station::{PlaybackOptions, Source};
 
@@ -54,6 +54,7 @@ impl Session {
         session.wait(Duration::MAX, |store| matches!(live(store).role, Role::Server | Role::Monitor(_)))?;
         if purpose == Purpose::Write {
             session.check_role()?;
+            session.note_adapters();
         }
         if target.ask {
             session.send(Command::Describe);
@@ -126,6 +127,13 @@ impl Session {
         if self.read(|store| store.origin == Origin::Simulation) {
             note("SIMULATION: these are not the values of a real vehicle");
         }
+    }
+
+    /// What an adapter may do with a write that nobody acknowledges is worth knowing before the write.
+    fn note_adapters(&self) {
+        let of = |bus: &Bus| if let Some(LinkState::Up(info)) = &bus.link { info.notes.clone() } else { Vec::new() };
+        let notes: Vec<String> = self.read(|store| store.buses.iter().flat_map(of).collect());
+        notes.iter().for_each(|text| note(format_args!("note: {text}")));
     }
 
     pub fn is_live(&self) -> bool {

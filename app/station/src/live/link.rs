@@ -152,6 +152,9 @@ impl Worker {
                     last_obstacle = None;
                     if let Err(error) = ending {
                         self.report(LinkReport::Down(error.to_string()));
+                        // An adapter that opens and fails at once must not keep this loop spinning.
+                        drop(adapter);
+                        std::thread::sleep(RETRY);
                     }
                 }
                 Err(error) if self.opening == 0 && error.kind() == ErrorKind::Unsupported && self.may_be_classic => {

@@ -269,7 +269,7 @@ fn details(ui: &mut Ui, bus: &mut BusChoice) {
             *point = is_set.then(|| point.unwrap_or(75.0));
             if let Some(percent) = point {
                 named(
-                    ui.add(egui::DragValue::new(percent).range(40.0..=95.0).max_decimals(1).suffix(" %")),
+                    ui.add(egui::DragValue::new(percent).range(50.0..=95.0).max_decimals(1).suffix(" %")),
                     &format!("{name} in percent"),
                 );
             }

@@ -137,9 +137,9 @@ impl Window {
                 !matches!(node.role(), egui::accesskit::Role::Label | egui::accesskit::Role::Window)
             })
         };
-        let found = widgets().filter(|node| Self::name_of(node) == name).last();
+        let found = widgets().rfind(|node| Self::name_of(node) == name);
         found
-            .or_else(|| widgets().filter(|node| Self::name_of(node).starts_with(name)).last())
+            .or_else(|| widgets().rfind(|node| Self::name_of(node).starts_with(name)))
             .unwrap_or_else(|| panic!("no {name:?} in {:#?}", self.names()))
     }
 
