@@ -11,7 +11,7 @@ fn main() {
     }
     let compiled = winresource::WindowsResource::new()
         .set_icon(ICON)
-        .set_manifest(include_str!("padcheck.manifest"))
+        .set_manifest_file(MANIFEST)
         .set("ProductName", "Padcheck")
         .set("FileDescription", "Padcheck")
         .set("LegalCopyright", "Licensed under MIT or Apache-2.0")
