@@ -192,6 +192,14 @@ fn damaged_and_unknown_transfers_are_counted_and_give_no_values() {
 }
 
 #[test]
+fn an_item_of_a_list_goes_by_its_instance_number_and_not_by_its_place() {
+    let (mut values, _) = decode("1803F20B#0500003CC0 1803F20B#07000040C1", "--protocol dronecan", &[]);
+    values.retain(|value| value.contains("command_value"));
+    let commands = ["[5].commands[0].command_value 1.0", "[7].commands[0].command_value 2.0"];
+    assert_eq!(values, commands.map(|command| format!("11 actuator.ArrayCommand{command}")));
+}
+
+#[test]
 fn canaerospace_data_types_are_decoded() {
     let frames = "130#07020000C0490FDB 5DC#07030000FFFFFFFE 5DD#07040000FFFFFFFE 5DE#070600008000 5DF#070F000001FF7F80 \
                   5E0#0718000041425858 5E1#07C80000AABB 5E2#07000000 14A#7C0C004A400005DC 00010130#070200003F800000 \

@@ -182,7 +182,9 @@ impl Calibration {
         if shown.abs() >= 1e10 || too_small {
             format!("{shown:.2e}")
         } else {
-            format!("{shown:.*}", usize::from(self.decimals.unwrap_or(3)))
+            let text = format!("{shown:.*}", usize::from(self.decimals.unwrap_or(3)));
+            // Noise around zero would make the sign of a zero flicker.
+            text.strip_prefix('-').filter(|digits| digits.parse() == Ok(0.0)).unwrap_or(&text).into()
         }
     }
 
@@ -324,6 +326,12 @@ mod tests {
         assert_eq!(error, "30 lies between two raw steps; the nearest are 29.9942 and 30.0064 bar");
         assert_eq!(pressure().parse(DataType::U16, "30.0064"), Ok(Value::U16(2562)));
         assert!(pressure().parse(DataType::U16, "900").unwrap_err().contains("does not fit in u16"));
+    }
+
+    #[test]
+    fn a_number_that_rounds_to_zero_has_no_sign() {
+        let whole = Calibration { decimals: Some(0), ..Calibration::default() };
+        assert_eq!([-0.4, -0.6].map(|shown| whole.number_text(shown)), ["0", "-1"]);
     }
 
     #[test]

@@ -31,7 +31,7 @@ fn place(scene: &mut Scene<'_>, which: usize) {
     scene.time.place(which, time);
 }
 
-/// Those with Shift come first, as egui lets a shortcut without it match too. No key enables writes.
+/// Those with Shift come first, as egui lets a shortcut without it match too. None enables writes.
 pub const ALL: &[Shortcut] = &[
     chord(SHIFTED, Key::H, "Stop the heartbeats", |scene| scene.act(Command::Heartbeats(false))),
     chord(SHIFTED, Key::L, "Switch writes off", |scene| scene.act(Command::EnableWrites(false))),
