@@ -95,7 +95,7 @@ impl EventList {
                 Filter::Writes => event.kind == EventKind::Write,
                 Filter::Markers => event.kind == EventKind::Marker,
             };
-            if passes && matches(&self.search, &[&event.text]) {
+            if passes && matches(&self.search, &[&line(event)]) {
                 self.passing
                     .insert(self.passing.partition_point(|(time, _)| *time <= event.time), (event.time, number));
             }
@@ -106,12 +106,15 @@ impl EventList {
     }
 }
 
+fn line(event: &Event) -> String {
+    if event.kind == EventKind::Marker { format!("Marker {}", event.text) } else { event.text.clone() }
+}
+
 fn event_row(ui: &mut Ui, scene: &mut Scene<'_>, event: &Event) {
     let palette = scene.palette;
-    let (text, (shape, color)) = match event.kind {
-        EventKind::Marker => (format!("Marker {}", event.text), ("▼", palette.accent)),
-        _ => (event.text.clone(), palette.severity(event.severity)),
-    };
+    let text = line(event);
+    let (shape, color) =
+        if event.kind == EventKind::Marker { ("▼", palette.accent) } else { palette.severity(event.severity) };
     let response = widgets::row(ui, Sense::click(), || format!("{}: {text}", event.severity.name()));
     let ink = if event.severity == Severity::Info { palette.text } else { color };
     let dim = |color: egui::Color32| if event.time > scene.now { color.gamma_multiply(0.45) } else { color };
