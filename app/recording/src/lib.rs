@@ -14,5 +14,5 @@ pub mod text;
 
 pub use atomic::{AtomicFile, atomic_write};
 pub use error::Error;
-pub use mcap_file::Writer;
+pub use mcap_file::{Writer, overview};
 pub use reader::{Format, Reader};

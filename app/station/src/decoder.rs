@@ -12,6 +12,9 @@ use crate::definitions::DefinedBus;
 use crate::derived::Deriver;
 use crate::workspace::Rules;
 
+/// More than four buses full of nodes need. Only a node that keeps coming back with other fields gets there.
+const MOST_TABLES: usize = 32_768;
+
 /// A change to the vehicle other than a row. Applying them in order to an empty vehicle rebuilds it.
 #[derive(Clone, Debug)]
 pub enum VehicleChange {
@@ -212,6 +215,16 @@ impl Decoder {
                 }
                 Report::Layout { time, slot, layout } => {
                     bus.tables.resize(bus.tables.len().max(slot + 1), None);
+                    let known = self.vehicle.tables();
+                    if known.len() >= MOST_TABLES && known.iter().all(|table| table.layout != layout) {
+                        let text = format!(
+                            "The nodes have changed their fields too often; new ones of {} are not decoded",
+                            layout.node_name
+                        );
+                        batch.events.push(Event::new(time, padcheck_model::Severity::Error, EventKind::Node, text));
+                        bus.tables[slot] = None;
+                        continue;
+                    }
                     bus.tables[slot] = Some(self.vehicle.use_layout(layout.clone()));
                     batch.changes.push((time, VehicleChange::Layout(layout)));
                     self.deriver.look_again();
@@ -232,5 +245,30 @@ impl Decoder {
         }
         self.output.bytes.clear();
         batch.to_send.extend(self.output.frames.drain(..).map(|frame| (index, frame)));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use padcheck_model::{DataType, FieldKind};
+
+    use super::*;
+
+    #[test]
+    fn a_layout_beyond_the_bound_is_told_and_gives_no_rows() {
+        let layout = |name: &str| {
+            let fields = [(name.into(), DataType::U8)];
+            Arc::new(Layout::packed(NodeKey { bus: 0, id: 3 }, "n".into(), FieldKind::Telemetry, fields))
+        };
+        let (mut decoder, mut batch, old) = (Decoder::new(&[], Options::default()), Batch::default(), layout("old"));
+        (0..MOST_TABLES).for_each(|_| _ = decoder.vehicle.add_table(old.clone()));
+        for name in ["old", "new"] {
+            decoder.call(0, &mut batch, |_, out| {
+                out.reports.push(Report::Layout { time: Timestamp(0), slot: 0, layout: layout(name) });
+                out.bytes.push(1);
+                out.reports.push(Report::Row { time: Timestamp(0), slot: 0, bytes: 0..1 });
+            });
+        }
+        assert_eq!((batch.rows.len(), batch.events.len(), decoder.vehicle.tables().len()), (1, 1, MOST_TABLES));
     }
 }

@@ -13,6 +13,7 @@ mod health;
 pub mod history;
 mod limits;
 pub mod live;
+pub mod overview;
 pub mod parameter_set;
 mod playback;
 pub mod replay;

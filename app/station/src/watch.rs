@@ -46,6 +46,21 @@ pub(crate) struct Watch {
     told: BTreeMap<(u8, &'static str), Timestamp>,
 }
 
+/// The part of publishing that takes time, for a caller who would like the watch free meanwhile.
+#[derive(Default)]
+pub(crate) struct Bulk {
+    pub rows: Rows,
+    frames: Vec<TracedFrame>,
+}
+
+impl Bulk {
+    /// The rest must have been published.
+    pub fn publish(&self, store: &mut Store) {
+        store.history.append(self.rows.iter(), &store.vehicle);
+        store.trace.extend(&self.frames);
+    }
+}
+
 impl Watch {
     pub fn new(setups: &[BusSetup], keeps_history: bool) -> Self {
         let mut watch = Self { keeps_history, ..Self::default() };
@@ -162,6 +177,14 @@ impl Watch {
                 });
             }
         }
+    }
+
+    /// Replaces what is in `bulk` with what is waiting, which the next publishing then leaves out.
+    pub fn take_bulk(&mut self, bulk: &mut Bulk) {
+        bulk.rows.clear();
+        bulk.frames.clear();
+        std::mem::swap(&mut self.rows, &mut bulk.rows);
+        std::mem::swap(&mut self.frames, &mut bulk.frames);
     }
 
     pub fn publish(&mut self, now: Timestamp, decoder: &Decoder, store: &mut Store) {

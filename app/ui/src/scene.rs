@@ -2,6 +2,7 @@
 
 use eframe::egui::{Color32, Response, Ui};
 use padcheck_model::{Calibration, Field, FieldKind, FieldRef, Node, NodeKey, Origin, Timestamp, Value, Vehicle, text};
+use padcheck_station::history::{Sample, Track};
 use padcheck_station::live::LiveState;
 use padcheck_station::store::Store;
 use padcheck_station::workspace::{FieldsPane, Level, PlotPane, Rules, Tile};
@@ -10,6 +11,9 @@ use crate::action::{Action, DialogKind};
 use crate::desk::Desk;
 use crate::theme::Palette;
 use crate::time_axis::TimeAxis;
+
+/// When to draw again after the disk has been too slow for a picture.
+pub const DISK_RETRY: std::time::Duration = std::time::Duration::from_millis(16);
 
 pub struct Scene<'a> {
     pub store: &'a Store,
@@ -97,6 +101,18 @@ impl<'a> Scene<'a> {
             (false, true) => Some(("SIMULATION", self.palette.simulation)),
             (false, false) => None,
         }
+    }
+
+    /// The last sample at or before `time`, and whether it was stale by then. It is `None` where the file is not read
+    /// yet, and while the disk is slow.
+    pub fn sample_at(&self, ui: &Ui, track: &Track, time: Timestamp) -> Option<(Sample, bool)> {
+        if self.time.read_until.is_some_and(|read| time > read) {
+            return None;
+        }
+        self.store.history.promptly(|history| history.sample_at(track, time)).unwrap_or_else(|| {
+            ui.request_repaint_after(DISK_RETRY);
+            None
+        })
     }
 
     pub fn calibration(&self, name: &FieldRef) -> &'a Calibration {

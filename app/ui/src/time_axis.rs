@@ -40,6 +40,8 @@ pub struct TimeAxis {
     span: f64,
     /// The time that there is data for.
     pub data: RangeInclusive<Timestamp>,
+    /// While an overview shows more than has been read: the position does not pass this.
+    pub read_until: Option<Timestamp>,
     pub mode: TimeMode,
     /// Under the pointer, in whichever plot that is.
     pub cursor: Option<Timestamp>,
@@ -57,6 +59,7 @@ impl Default for TimeAxis {
             view: View::Following,
             span: FIRST_SPAN,
             data,
+            read_until: None,
             mode: TimeMode::default(),
             cursor,
             pointed_at,
@@ -100,7 +103,8 @@ impl TimeAxis {
 
     /// The moment that values are shown for: the present, or a replay's position.
     pub fn position(&self) -> Timestamp {
-        self.player.and_then(|player| player.position).unwrap_or(*self.data.end())
+        let wanted = self.player.and_then(|player| player.position).unwrap_or(*self.data.end());
+        self.read_until.map_or(wanted, |read| wanted.min(read))
     }
 
     pub fn range(&self) -> RangeInclusive<Timestamp> {

@@ -33,26 +33,30 @@ impl Vehicle {
         FieldRef::new(self.label(node), &field.name)
     }
 
+    fn nodes_called(&self, name: &str) -> impl Iterator<Item = &Node> {
+        let id = name.parse::<u32>().ok();
+        self.nodes_and_derived().filter(move |node| {
+            node.name == name || Some(node.key.id) == id || (name.starts_with(&node.name) && self.label(node) == name)
+        })
+    }
+
     /// Finds a node by its name, its label or its ID.
     pub fn find_node(&self, name: &str) -> Result<&Node, LookupError> {
-        let id = name.parse::<u32>().ok();
-        let is_meant = |node: &&Node| {
-            node.name == name || Some(node.key.id) == id || (name.starts_with(&node.name) && self.label(node) == name)
-        };
-        let mut found = self.nodes_and_derived().filter(is_meant);
+        let mut found = self.nodes_called(name);
         match (found.next(), found.next()) {
             (Some(node), None) => Ok(node),
             (None, _) => {
                 let hint = suggestion(name, self.nodes_and_derived().map(|node| node.name.as_str()));
                 Err(LookupError::NoNode { name: name.into(), hint })
             }
-            _ => Err(ambiguous(name, self.nodes_and_derived().filter(is_meant).map(|node| self.label(node)))),
+            _ => Err(ambiguous(name, self.nodes_called(name).map(|node| self.label(node)))),
         }
     }
 
-    /// Finds a field by the name that it has on the bus.
+    /// Finds a field by the name that it has on the bus. Every picture asks, so a miss costs no wording.
     pub fn find(&self, name: &FieldRef) -> Option<(&Node, &Field)> {
-        let node = self.find_node(&name.node).ok()?;
+        let mut found = self.nodes_called(&name.node);
+        let node = found.next().filter(|_| found.next().is_none())?;
         Some((node, node.field(&name.field)?))
     }
 
@@ -90,11 +94,8 @@ impl Vehicle {
 
     /// Every table and column that ever held this field, also from before its node changed or left.
     pub fn columns_of(&self, name: &FieldRef) -> Vec<(TableId, usize)> {
-        let present = match self.find_node(&name.node) {
-            Ok(node) => Some(node),
-            Err(LookupError::Ambiguous { .. }) => return Vec::new(),
-            Err(_) => None,
-        };
+        let mut found = self.nodes_called(&name.node);
+        let (present, None) = (found.next(), found.next()) else { return Vec::new() };
         let mut columns = Vec::new();
         for (index, table) in self.tables().iter().enumerate() {
             let layout = &table.layout;

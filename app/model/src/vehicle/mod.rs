@@ -109,10 +109,16 @@ impl Vehicle {
             Arc::make_mut(node).attach([(table, &*layout)]);
         }
         if known.is_none() {
-            let (latest, previous) = (Vec::new(), Vec::new());
-            self.tables.push(Table { layout, rhythm: Rhythm::default(), latest, previous, changed: None });
+            self.add_table(layout);
         }
         table
+    }
+
+    /// A new table, even if its layout was seen before. It is no field's source.
+    pub fn add_table(&mut self, layout: Arc<Layout>) -> TableId {
+        let (latest, previous) = (Vec::new(), Vec::new());
+        self.tables.push(Table { layout, rhythm: Rhythm::default(), latest, previous, changed: None });
+        TableId(self.tables.len() - 1)
     }
 
     #[inline]

@@ -2,6 +2,7 @@
 
 mod container;
 mod messages;
+pub mod overview;
 mod read;
 mod setup;
 mod write;

@@ -90,6 +90,13 @@ impl Writer {
         &self.path
     }
 
+    /// Adds the overview of all that was written. Only [`finish`](Self::finish) may follow.
+    pub fn attach_overview(&mut self, overview: &[u8]) -> Result<(), Error> {
+        super::overview::attachment(overview)
+            .and_then(|attachment| self.stream.mcap.attach(&attachment).map_err(io_error))
+            .map_err(|cause| Error::write(&self.path, cause))
+    }
+
     /// Adds the index and closes the file.
     pub fn finish(self) -> Result<(), Error> {
         self.stream.finish().and_then(|_| self.file.sync_all()).map_err(|cause| Error::write(&self.path, cause))

@@ -9,7 +9,7 @@ use padcheck_model::{DataType, FieldRef, NodeKey, Origin, Timestamp, Value};
 use padcheck_recording::export::{Dialect, Line, Plan, Series, Sink, WideCsv};
 use padcheck_recording::{AtomicFile, Error};
 
-use super::Track;
+use super::{History, Track};
 use crate::store::{SharedStore, Store};
 use crate::workspace::Rules;
 
@@ -33,7 +33,11 @@ pub fn save_csv(
     let mut csv = Box::new(WideCsv::new(&mut file, &plan, Dialect::Plain));
     let mut start = Some(*range.start());
     while let Some(from) = start {
-        let (lines, until) = read_lines(&store.read(), &tracks, &plan, from..=end);
+        let read = store.read().history.promptly(|history| read_lines(history, &tracks, &plan, from..=end));
+        let Some((lines, until)) = read else {
+            std::thread::sleep(Duration::from_millis(5));
+            continue;
+        };
         for ((time, _), cells) in lines {
             csv.line(&Line { time, cells, marker: String::new() }).map_err(|cause| Error::write(path, cause))?;
         }
@@ -67,13 +71,18 @@ fn plan(store: &Store, rules: &Rules, fields: &[FieldRef]) -> Plan {
 type Lines = BTreeMap<(Timestamp, usize), Vec<(usize, Value)>>;
 
 /// The first lines of `range`, and the time up to which they go.
-fn read_lines(store: &Store, tracks: &[Track], plan: &Plan, range: RangeInclusive<Timestamp>) -> (Lines, Timestamp) {
-    let reach = |track| store.history.samples(track, range.clone()).nth(SAMPLES_AT_ONCE).map(|sample| sample.time);
+fn read_lines(
+    history: &History,
+    tracks: &[Track],
+    plan: &Plan,
+    range: RangeInclusive<Timestamp>,
+) -> (Lines, Timestamp) {
+    let reach = |track| history.samples(track, range.clone()).nth(SAMPLES_AT_ONCE).map(|sample| sample.time);
     let until = tracks.iter().filter_map(reach).min().unwrap_or(*range.end());
     let mut lines = Lines::new();
     for (index, track) in tracks.iter().enumerate() {
         let mut key = None;
-        for sample in store.history.samples(track, *range.start()..=until) {
+        for sample in history.samples(track, *range.start()..=until) {
             let repeat = key.filter(|(time, _)| *time == sample.time).map_or(0, |(_, repeat)| repeat + 1);
             lines
                 .entry(*key.insert((sample.time, repeat)))

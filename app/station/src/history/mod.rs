@@ -22,8 +22,8 @@ use self::table::Table;
 pub use self::thin::Point;
 use crate::folders;
 
-/// What the history may hold in memory.
-const MEMORY_BUDGET: usize = 160 << 20;
+/// What the history may hold in memory. The allocator can keep as much again for each thread that reads it.
+const MEMORY_BUDGET: usize = 64 << 20;
 
 /// Where one field's samples are. There are several columns if its node came back with other fields.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -83,11 +83,28 @@ impl History {
 
     /// `vehicle` gives the layouts. Never waits for the disk.
     pub fn append<'a>(&mut self, rows: impl Iterator<Item = Row<'a>>, vehicle: &Vehicle) {
+        self.meet_tables(vehicle);
+        for row in rows {
+            self.tables[row.table.0].push(row.time, row.bytes, None, &self.pager);
+        }
+    }
+
+    /// Appends a row that stands for others, so that its time does not tell whether a gap came before.
+    pub(crate) fn append_made_up(&mut self, row: Row<'_>, after_gap: bool, vehicle: &Vehicle) {
+        self.meet_tables(vehicle);
+        self.tables[row.table.0].push(row.time, row.bytes, Some(after_gap), &self.pager);
+    }
+
+    fn meet_tables(&mut self, vehicle: &Vehicle) {
         let new_layouts = vehicle.tables().iter().skip(self.tables.len());
         self.tables.extend(new_layouts.map(|table| Table::new(table.layout.clone())));
-        for row in rows {
-            self.tables[row.table.0].push(row.time, row.bytes, &self.pager);
-        }
+    }
+
+    /// What `read` gives, or `None` if the disk would have kept it waiting for long. The pages are then on their way.
+    ///
+    /// Whoever holds the store's lock reads this way, so that a stalled disk holds up neither it nor the others.
+    pub fn promptly<T>(&self, read: impl FnOnce(&Self) -> T) -> Option<T> {
+        pager::promptly(|| read(self))
     }
 
     fn columns<'a>(&'a self, track: &Track) -> impl Iterator<Item = (&'a Table, usize)> {
@@ -176,8 +193,12 @@ impl History {
 
     /// The line through `range` for a plot `pixels` wide, with one sample beyond each end.
     pub fn thinned(&self, track: &Track, range: RangeInclusive<Timestamp>, pixels: usize) -> Vec<Point> {
+        let pixel_ns = range.end().0.saturating_sub(range.start().0) / pixels.max(1) as i64;
+        self.thinned_to(track, range, pixel_ns)
+    }
+
+    pub(crate) fn thinned_to(&self, track: &Track, range: RangeInclusive<Timestamp>, pixel_ns: i64) -> Vec<Point> {
         let (start, end) = range.into_inner();
-        let pixel_ns = end.0.saturating_sub(start.0) / pixels.max(1) as i64;
         let neighbour = |time: Timestamp, back: usize| {
             self.columns(track).filter_map(move |(table, _)| {
                 self.time_of(table, table.rows_until(time, &self.pager).checked_sub(back)?)

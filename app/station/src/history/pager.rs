@@ -1,14 +1,44 @@
 //! Keeps recently used pages of the history in memory, and the rest in a temporary file.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::Sender;
 use parking_lot::Mutex;
+
+/// How long a prompt read may wait for the disk in all.
+const PATIENCE: Duration = Duration::from_millis(20);
+
+/// At most 8 MB.
+const MOST_SPARE_PAGES: usize = 256;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Haste {
+    None,
+    Until(Instant),
+    /// A page did not come in time.
+    GaveUp,
+}
+
+thread_local! {
+    static HASTE: Cell<Haste> = const { Cell::new(Haste::None) };
+}
+
+/// Runs `read`, whose result is of no use if it had to do without a page.
+pub(super) fn promptly<T>(read: impl FnOnce() -> T) -> Option<T> {
+    let outer = HASTE.replace(Haste::Until(Instant::now() + PATIENCE));
+    let result = read();
+    (HASTE.replace(outer) != Haste::GaveUp).then_some(result)
+}
+
+/// A page to read from the file, and where to send it.
+type Order = (Arc<Page>, Sender<Option<Arc<[u8]>>>);
 
 /// Bytes that never change again. No lock here is held while the disk is used, except the file's own.
 pub(super) struct Page {
@@ -27,27 +57,45 @@ pub struct Pager {
     folder: PathBuf,
     resident: Mutex<VecDeque<Arc<Page>>>,
     resident_bytes: AtomicUsize,
+    /// The memory of evicted pages. An allocator would keep it for the thread that asked for it, and so could come to
+    /// hold the whole budget once for each thread.
+    spare: Mutex<Vec<Arc<[u8]>>>,
     /// Made on first need. It has no name, so it goes when the program does, however that ends.
     file: Mutex<Option<File>>,
     failure: Mutex<Option<String>>,
     wake_evictor: Sender<()>,
+    fetcher: Sender<Order>,
+    /// An order is not done yet. Prompt reads do not wait behind it.
+    fetching: AtomicBool,
 }
 
 impl Pager {
-    /// Starts a thread that moves pages to a file in `folder` whenever they exceed `budget` bytes.
+    /// Starts threads that move pages to a file in `folder` whenever they exceed `budget` bytes, and back.
     pub fn start(budget: usize, folder: PathBuf) -> Arc<Self> {
         let (wake_evictor, woken) = crossbeam_channel::bounded(1);
+        let (fetcher, orders) = crossbeam_channel::bounded::<Order>(1);
         let pager = Arc::new(Self {
             budget,
             folder,
             resident: Mutex::default(),
             resident_bytes: AtomicUsize::new(0),
+            spare: Mutex::default(),
             file: Mutex::default(),
             failure: Mutex::default(),
             wake_evictor,
+            fetcher,
+            fetching: AtomicBool::new(false),
         });
         let weak = Arc::downgrade(&pager);
         std::thread::spawn(move || woken.iter().map_while(|()| weak.upgrade()).for_each(|pager| pager.make_room()));
+        let weak = Arc::downgrade(&pager);
+        std::thread::spawn(move || {
+            for ((page, reply), pager) in orders.iter().map_while(|order| Some((order, weak.upgrade()?))) {
+                let bytes = pager.load(&page);
+                pager.fetching.store(false, Relaxed);
+                _ = reply.send(bytes);
+            }
+        });
         pager
     }
 
@@ -61,10 +109,20 @@ impl Pager {
     }
 
     pub(super) fn add(&self, bytes: &[u8]) -> Arc<Page> {
-        let place = Mutex::new(Place { memory: Some(bytes.into()), offset: None });
+        let mut memory = self.memory_for(bytes.len());
+        Arc::make_mut(&mut memory).copy_from_slice(bytes);
+        let place = Mutex::new(Place { memory: Some(memory), offset: None });
         let page = Arc::new(Page { len: bytes.len(), place, recently_used: AtomicBool::new(false) });
         self.note_resident(&page);
         page
+    }
+
+    fn memory_for(&self, len: usize) -> Arc<[u8]> {
+        let mut spare = self.spare.lock();
+        match spare.iter().rposition(|memory| memory.len() == len) {
+            Some(index) => spare.swap_remove(index),
+            None => std::iter::repeat_n(0, len).collect(),
+        }
     }
 
     fn note_resident(&self, page: &Arc<Page>) {
@@ -74,20 +132,45 @@ impl Pager {
         }
     }
 
-    /// `None` if the disk fails.
+    /// `None` if the disk fails, or is too slow for a prompt read.
     pub(super) fn load(&self, page: &Arc<Page>) -> Option<Arc<[u8]>> {
         page.recently_used.store(true, Relaxed);
         let offset = match &*page.place.lock() {
             Place { memory: Some(bytes), .. } => return Some(bytes.clone()),
             Place { offset, .. } => (*offset)?,
         };
-        let mut bytes = vec![0; page.len];
-        self.with_file(|file| file.seek(SeekFrom::Start(offset)).and_then(|_| file.read_exact(&mut bytes)))?;
-        let bytes: Arc<[u8]> = bytes.into();
+        match HASTE.get() {
+            Haste::None => {}
+            Haste::Until(deadline) => return self.fetch(page, deadline),
+            Haste::GaveUp => return None,
+        }
+        // A long scan would outrun the evictor's thread.
+        self.make_room();
+        let mut bytes = self.memory_for(page.len);
+        let memory = Arc::make_mut(&mut bytes);
+        self.with_file(|file| file.seek(SeekFrom::Start(offset)).and_then(|_| file.read_exact(memory)))?;
         if page.place.lock().memory.replace(bytes.clone()).is_none() {
             self.note_resident(page);
         }
         Some(bytes)
+    }
+
+    fn fetch(&self, page: &Arc<Page>, deadline: Instant) -> Option<Arc<[u8]>> {
+        if !self.fetching.swap(true, Relaxed) {
+            let (reply, answer) = crossbeam_channel::bounded(1);
+            _ = self.fetcher.send((page.clone(), reply));
+            if let Ok(bytes) = answer.recv_deadline(deadline) {
+                return bytes;
+            }
+        }
+        HASTE.set(Haste::GaveUp);
+        None
+    }
+
+    /// The disk seems to hang for as long as the result is kept.
+    #[cfg(test)]
+    pub(super) fn stall(&self) -> impl Drop {
+        self.file.lock()
     }
 
     /// Evicts pages until they fit the budget. It may wait for the disk.
@@ -112,6 +195,11 @@ impl Pager {
         let offset = offset.or_else(|| self.with_file(append))?;
         *page.place.lock() = Place { memory: None, offset: Some(offset) };
         self.resident_bytes.fetch_sub(page.len, Relaxed);
+        let mut spare = self.spare.lock();
+        if spare.len() == MOST_SPARE_PAGES {
+            spare.swap_remove(0);
+        }
+        spare.push(bytes);
         Some(())
     }
 

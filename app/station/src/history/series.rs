@@ -79,6 +79,27 @@ impl SeriesReader<'_> {
         self.value(index).map(Value::as_f64)
     }
 
+    /// Fills `numbers` with the entries from `index` on, which must not span a page.
+    #[inline]
+    pub fn numbers(&mut self, index: usize, numbers: &mut [f64]) -> Option<()> {
+        let (data_type, width) = (self.series.data_type, self.series.width);
+        let bytes = self.bytes(index)?.get(..numbers.len() * width)?;
+        if data_type == DataType::F32 {
+            numbers.iter_mut().zip(bytes.as_chunks().0).for_each(|(to, from)| *to = f32::from_le_bytes(*from).into());
+            return Some(());
+        }
+        let mut pairs = numbers.iter_mut().zip(bytes.chunks_exact(width));
+        pairs.try_for_each(|(to, from)| data_type.read(from).map(|value| *to = value.as_f64()))
+    }
+
+    /// Likewise for times.
+    #[inline]
+    pub fn times(&mut self, index: usize, times: &mut [Timestamp]) -> Option<()> {
+        let bytes = self.bytes(index)?.as_chunks().0.get(..times.len())?;
+        times.iter_mut().zip(bytes).for_each(|(to, from)| *to = Timestamp(i64::from_le_bytes(*from)));
+        Some(())
+    }
+
     #[inline]
     pub fn time(&mut self, index: usize) -> Option<Timestamp> {
         Some(Timestamp(i64::from_le_bytes(*self.bytes(index)?.first_chunk()?)))

@@ -41,8 +41,11 @@ fn summary_type(data_type: DataType) -> DataType {
 fn extremes(data_type: DataType, bytes: &[u8]) -> (f64, f64) {
     if data_type == DataType::F32 {
         let values = bytes.as_chunks().0.iter().map(|bytes| f32::from_le_bytes(*bytes));
-        let (min, max) = values.fold((f32::NAN, f32::NAN), |(min, max), value| (min.min(value), max.max(value)));
-        return (min.into(), max.into());
+        // Plain comparisons pass over NaN too, and take one instruction each.
+        let (min, max) = values.fold((f32::INFINITY, f32::NEG_INFINITY), |(min, max), value| {
+            (if value < min { value } else { min }, if value > max { value } else { max })
+        });
+        return if min <= max { (min.into(), max.into()) } else { (f64::NAN, f64::NAN) };
     }
     let values = bytes.chunks_exact(data_type.width()).filter_map(|bytes| data_type.read(bytes));
     values.map(|value| value.as_f64()).fold((f64::NAN, f64::NAN), |(min, max), value| (min.min(value), max.max(value)))
@@ -58,10 +61,11 @@ impl Table {
         self.levels[0].len
     }
 
-    pub fn push(&mut self, time: Timestamp, row: &[u8], pager: &Pager) {
+    /// Unless `after_gap` says otherwise, the rhythm tells whether a gap came before.
+    pub fn push(&mut self, time: Timestamp, row: &[u8], after_gap: Option<bool>, pager: &Pager) {
         // Searching needs order, and a log's clock can step back.
         let time = self.rhythm.last().map_or(time, |last| time.max(last));
-        if self.rhythm.beat(time) && self.layout.kind == FieldKind::Telemetry {
+        if after_gap.unwrap_or(self.rhythm.beat(time)) && self.layout.kind == FieldKind::Telemetry {
             self.gaps.push(self.len());
         }
         let samples = &mut self.levels[0];

@@ -102,6 +102,18 @@ fn old_pages_leave_the_memory_and_come_back_whole() {
 }
 
 #[test]
+fn a_prompt_read_gives_nothing_from_a_stalled_disk_and_all_once_it_is_back() {
+    let mut fixture = Fixture::new(200_000);
+    fixture.add(FieldKind::Telemetry, &noise(100_000, 3));
+    let read = |history: &History| history.thinned(&fixture.track(), Timestamp(0)..=Timestamp(100 * MS), 100);
+    let stall = fixture.history.pager().stall();
+    assert_eq!([(); 2].map(|()| fixture.history.promptly(read)), [None, None]);
+    drop(stall);
+    let prompt = std::iter::repeat_with(|| fixture.history.promptly(read)).flatten().next().unwrap();
+    assert!(prompt.len() > 5 && prompt == read(&fixture.history));
+}
+
+#[test]
 fn without_a_disk_the_samples_stay_in_memory() {
     let not_a_folder = tempfile::NamedTempFile::new().unwrap();
     let mut fixture = Fixture::new(0);

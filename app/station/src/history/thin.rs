@@ -59,23 +59,28 @@ pub(super) fn thin(
 }
 
 impl Thinner<'_> {
+    /// `entries` lie within one block of the level above.
     fn visit(&mut self, height: usize, entries: Range<usize>) -> Option<()> {
-        let size = FANOUT.pow(height as u32);
-        for entry in entries.start.max(self.rows.start / size)..entries.end.min(self.rows.end.div_ceil(size)) {
-            let rows = entry * size..(entry + 1) * size;
-            let (times, values) = &mut self.readers[height];
-            if height == 0 {
-                let (time, value) = (times.time(entry)?, values.number(entry)?);
-                self.add(Span { rows, first: time, last: time, min: value, max: value });
-                continue;
-            }
-            let (first, last) = (times.time(2 * entry)?, times.time(2 * entry + 1)?);
+        let shift = FANOUT.ilog2() * height as u32;
+        let entries = entries.start.max(self.rows.start >> shift)..entries.end.min(self.rows.end.div_ceil(1 << shift));
+        if entries.is_empty() {
+            return Some(());
+        }
+        // A sample is its own first and last, and its own least and greatest.
+        let second = usize::from(height > 0);
+        let (start, count) = (entries.start << second, entries.len() << second);
+        let (mut times, mut values) = ([Timestamp(0); 2 * FANOUT], [0.0; 2 * FANOUT]);
+        let readers = &mut self.readers[height];
+        readers.0.times(start, &mut times[..count])?;
+        readers.1.numbers(start, &mut values[..count])?;
+        for (index, entry) in entries.enumerate() {
+            let (rows, at) = (entry << shift..(entry + 1) << shift, index << second);
+            let (first, last) = (times[at], times[at + second]);
             if last.0.saturating_sub(first.0) <= self.pixel_ns
                 && self.rows.start <= rows.start
                 && rows.end <= self.rows.end
             {
-                let (min, max) = (values.number(2 * entry)?, values.number(2 * entry + 1)?);
-                self.add(Span { rows, first, last, min, max });
+                self.add(Span { rows, first, last, min: values[at], max: values[at + second] });
             } else {
                 self.visit(height - 1, entry * FANOUT..(entry + 1) * FANOUT)?;
             }

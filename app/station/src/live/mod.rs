@@ -26,6 +26,8 @@ pub use self::action::{ActionRun, prepare_action};
 pub use self::command::{Command, WriteJob, WritePermit, WriteRequest};
 pub use self::link::Opener;
 pub use self::recorder::{RecordingState, RecordingStatus};
+#[cfg(test)]
+pub(crate) use self::recordings::Recordings;
 pub use self::state::{LiveState, MonitorReason, Role};
 use crate::Source;
 use crate::definitions::DefinedBus;

@@ -7,13 +7,15 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
-use padcheck_model::{Activity, Record, RecordItem, Setup, Timestamp};
+use padcheck_model::{Activity, Record, RecordItem, Rows, Setup, Timestamp, Vehicle};
 use padcheck_recording::{Error, Writer};
 use parking_lot::Mutex;
 
+use crate::overview::Sketch;
+
 /// Twice a second, so that a power cut costs less than one.
 const FLUSH_PERIOD: Duration = Duration::from_millis(500);
-/// Some 25 s of four saturated buses, in about 100 MB.
+/// Some 25 s of four saturated buses, in about 200 MB with their rows.
 const MOST_WAITING_RECORDS: usize = 1 << 20;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -36,7 +38,9 @@ pub enum RecordingState {
 }
 
 enum Work {
-    Records(Vec<Record>),
+    /// With the rows that they gave, or `None` if frames were left out.
+    Records(Vec<Record>, Option<Rows>),
+    Tables(Vehicle),
     Setup(Timestamp, Setup),
 }
 
@@ -73,8 +77,9 @@ impl Recorder {
     }
 
     /// If too much is waiting, frames are left out; the result counts them for each bus. Nothing else ever is.
-    pub fn write(&self, mut records: Vec<Record>) -> Vec<u32> {
-        let Some(work) = self.work.as_ref().filter(|_| !records.is_empty() && !self.has_ended()) else {
+    pub fn write(&self, mut records: Vec<Record>, rows: Rows) -> Vec<u32> {
+        let Some(work) = self.work.as_ref().filter(|_| !(records.is_empty() && rows.is_empty() || self.has_ended()))
+        else {
             return Vec::new();
         };
         let mut lost = Vec::new();
@@ -89,8 +94,13 @@ impl Recorder {
             records.shrink_to_fit();
         }
         self.shared.waiting.fetch_add(records.len(), Relaxed);
-        _ = work.send(Work::Records(records));
+        _ = work.send(Work::Records(records, lost.is_empty().then_some(rows)));
         lost
+    }
+
+    /// Gives the layouts of the rows that follow.
+    pub fn name_tables(&self, vehicle: &Vehicle) {
+        _ = self.work.as_ref().map(|work| work.send(Work::Tables(vehicle.clone())));
     }
 
     pub fn write_setup(&self, time: Timestamp, setup: Setup) {
@@ -137,15 +147,27 @@ fn record(path: &Path, setup: &Setup, inbox: &Receiver<Work>, shared: &Shared) -
     let mut writer = Writer::create(path, setup)?;
     let (started, header_size) = (Instant::now(), writer.size());
     let mut next_flush = started + FLUSH_PERIOD;
+    let (mut sketch, mut vehicle) = (Some(Sketch::default()), Vehicle::default());
     loop {
         match inbox.recv_deadline(next_flush) {
-            Ok(Work::Records(records)) => {
+            Ok(Work::Records(records, rows)) => {
                 records.iter().try_for_each(|record| writer.write(record))?;
                 shared.waiting.fetch_sub(records.len(), Relaxed);
+                match sketch.as_mut().zip(rows) {
+                    Some((sketch, rows)) => sketch.add(&rows, &vehicle),
+                    // It would no longer agree with the frames, so the first reading makes one instead.
+                    None => sketch = None,
+                }
             }
+            Ok(Work::Tables(latest)) => vehicle = latest,
             Ok(Work::Setup(time, setup)) => writer.write_setup(time, &setup)?,
             Err(RecvTimeoutError::Timeout) => {}
-            Err(RecvTimeoutError::Disconnected) => return writer.finish(),
+            Err(RecvTimeoutError::Disconnected) => {
+                if let Some(overview) = sketch.and_then(|sketch| sketch.encode(&vehicle)) {
+                    writer.attach_overview(&overview)?;
+                }
+                return writer.finish();
+            }
         }
         if Instant::now() >= next_flush {
             writer.flush()?;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use padcheck_model::{Activity, Event, EventKind, LossCause, Severity, Timestamp, text};
+use padcheck_model::{Activity, Event, EventKind, LossCause, Rows, Severity, Timestamp, text};
 
 use super::engine::Engine;
 use super::recorder::{Recorder, RecordingState, RecordingStatus};
@@ -11,7 +11,7 @@ use super::recorder::{Recorder, RecordingState, RecordingStatus};
 const LITTLE_TIME_LEFT: Duration = Duration::from_secs(600);
 
 #[derive(Default)]
-pub(super) struct Recordings {
+pub(crate) struct Recordings {
     /// It starts once the adapters are open, so that a failed connection leaves no file.
     pub wanted: Option<PathBuf>,
     /// The last is the present one; any before it are finishing.
@@ -44,12 +44,19 @@ impl Recordings {
         let starting = self.wanted.take_if(|_| engine.is_open());
         let is_first = starting.is_some() && self.status.is_none() && !engine.has_dropped_records;
         let mut records = std::mem::take(&mut engine.records);
+        let (mut rows, tables_changed) = (std::mem::take(&mut engine.rows), std::mem::take(&mut engine.tables_changed));
         if let Some(Watched { recorder, .. }) = self.recorders.last() {
+            if tables_changed {
+                recorder.name_tables(engine.vehicle());
+            }
             if std::mem::take(&mut engine.setup_changed) {
                 recorder.write_setup(now, engine.setup());
             }
-            for (count, bus) in
-                recorder.write(std::mem::take(&mut records)).into_iter().zip(0..).filter(|(count, _)| *count > 0)
+            for (count, bus) in recorder
+                .write(std::mem::take(&mut records), std::mem::take(&mut rows))
+                .into_iter()
+                .zip(0..)
+                .filter(|(count, _)| *count > 0)
             {
                 engine.note(now, bus, Activity::Lost(LossCause::RecorderBacklog, count));
             }
@@ -59,7 +66,9 @@ impl Recordings {
             self.stop();
             engine.setup_changed = false;
             let recorder = Recorder::start(path.clone(), engine.setup());
-            recorder.write(if is_first { records } else { engine.descriptions(now) });
+            recorder.name_tables(engine.vehicle());
+            let (records, rows) = if is_first { (records, rows) } else { (engine.descriptions(now), Rows::default()) };
+            recorder.write(records, rows);
             engine.say(0, Event::new(now, Severity::Info, EventKind::File, format!("Recording to {}", path.display())));
             self.status = Some(recorder.status());
             self.recorders.push(Watched { recorder, warned_of_space: false, warned_of_stall: false });

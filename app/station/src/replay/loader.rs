@@ -2,14 +2,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use padcheck_model::{NodeUpdate, RecordItem, Timestamp};
+use padcheck_model::{RecordItem, Timestamp};
 use padcheck_recording::Error;
 
 use super::FileState;
-use crate::decoder::{Batch, VehicleChange};
+use crate::decoder::Batch;
 use crate::playback::{Playback, PlaybackOptions};
 use crate::store::Store;
-use crate::watch::Watch;
+use crate::watch::{Bulk, Watch};
 use crate::workspace::Rules;
 
 /// Few enough that publishing them keeps the window waiting for no more than a few milliseconds.
@@ -61,6 +61,19 @@ impl Loader {
         Ok(true)
     }
 
+    /// Moves the samples and frames that have been read to `bulk`, for the caller to publish.
+    pub(super) fn take_bulk(&mut self, bulk: &mut Bulk) {
+        self.watch.digest(&mut self.batch, self.playback.decoder());
+        self.watch.take_bulk(bulk);
+    }
+
+    /// As text, the buses' settings and the rules that shape the samples.
+    pub(super) fn decoding(&self) -> String {
+        let (buses, workspace) = (self.watch.buses.iter().map(|bus| &bus.setup), self.rules.workspace());
+        let calibrations = (!workspace.derived.is_empty()).then_some(&workspace.calibrations);
+        format!("{:?}", (buses.collect::<Vec<_>>(), &workspace.nodes, &workspace.derived, calibrations))
+    }
+
     /// Brings `store` up to what has been read.
     pub fn publish(&mut self, store: &mut Store) {
         let reader = self.playback.reader();
@@ -72,12 +85,10 @@ impl Loader {
         let file = store.file.get_or_insert_with(|| FileState { path: self.path.clone(), ..FileState::default() });
         (file.format, file.progress, file.notes) = (Some(reader.format()), reader.progress(), reader.notes());
         file.own_rules = (self.uses_own_rules && reader.setup().workspace.is_some()).then(|| self.rules.clone());
-        // Round trips would be most of a long journal, and say little about the past.
-        let lasts =
-            |(_, change): &(_, VehicleChange)| !matches!(change, VehicleChange::Node(_, NodeUpdate::RoundTrip(_)));
-        for (time, change) in self.batch.changes.drain(..).filter(lasts).filter(|_| self.watch.keeps_history) {
-            file.journal.push((file.journal.last().map_or(time, |(last, _)| time.max(*last)), change));
+        for (time, change) in self.batch.changes.drain(..).filter(|_| self.watch.keeps_history) {
+            file.journal.push(time, change);
         }
+        file.notes.extend(file.journal.note());
         self.batch.clear();
     }
 }

@@ -1,5 +1,6 @@
 //! A recording or a log, loaded into a store and looked at from any moment.
 
+mod journal;
 mod loader;
 mod moment;
 
@@ -9,14 +10,17 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::JoinHandle;
 
 use padcheck_model::{Origin, Timestamp};
-use padcheck_recording::{Error, Format};
+use padcheck_recording::{Error, Format, overview};
 use parking_lot::RwLock;
 
+use self::journal::Journal;
 pub use self::loader::Loader;
 pub use self::moment::Moment;
-use crate::decoder::VehicleChange;
+use crate::folders;
+use crate::overview::{Cache, Overview, Sketch};
 use crate::playback::PlaybackOptions;
 use crate::store::{SharedStore, Store};
+use crate::watch::Bulk;
 use crate::workspace::Rules;
 
 #[derive(Default)]
@@ -33,8 +37,9 @@ pub struct FileState {
     pub error: Option<String>,
     /// The workspace that a recording carries, unless another was given.
     pub own_rules: Option<Arc<Rules>>,
-    /// In time order.
-    journal: Vec<(Timestamp, VehicleChange)>,
+    /// For the part that is not read yet.
+    pub overview: Option<Overview>,
+    journal: Journal,
 }
 
 /// Loads a file on a thread of its own, so that the store can be used while it fills.
@@ -52,9 +57,9 @@ impl Replay {
         let thread = std::thread::spawn({
             let (store, cancelled, path) = (store.clone(), cancelled.clone(), path.to_owned());
             move || {
-                let error = load(&path, &options, &store, &cancelled).err();
+                let error = load(&path, &options, &folders::cache(), &store, &cancelled).err();
                 if let Some(file) = &mut store.write().file {
-                    (file.loaded, file.error) = (true, error.map(|error| error.to_string()));
+                    (file.loaded, file.error, file.overview) = (true, error.map(|error| error.to_string()), None);
                 }
             }
         });
@@ -66,18 +71,58 @@ impl Replay {
     }
 }
 
-fn load(path: &Path, options: &PlaybackOptions, store: &SharedStore, cancelled: &AtomicBool) -> Result<(), Error> {
+/// The options other than the rules, as text, so that none can be forgotten in a comparison.
+fn choices(options: &PlaybackOptions) -> String {
+    format!("{:?}", PlaybackOptions { rules: None, ..options.clone() })
+}
+
+/// The overview that the recording carries, if it is for the decoding that `options` ask for.
+fn carried_overview(path: &Path, options: &PlaybackOptions) -> Option<Overview> {
+    let is_usual = choices(options) == choices(&PlaybackOptions::default());
+    // Other rules give other derived fields.
+    Overview::decode(&is_usual.then(|| overview::carried_by(path))??, options.rules.is_none())
+}
+
+pub(crate) fn load(
+    path: &Path,
+    options: &PlaybackOptions,
+    cache_folder: &Path,
+    store: &SharedStore,
+    cancelled: &AtomicBool,
+) -> Result<(), Error> {
     let mut loader = Loader::open(path, options, true)?;
     let pager = store.read().history.pager().clone();
-    loop {
-        let more = loader.read(Timestamp::MAX);
-        loader.publish(&mut store.write());
-        // A file is read faster than a disk is written, so the loader does the evicting and waits for it.
-        pager.make_room();
-        if !more? || cancelled.load(Relaxed) {
-            return Ok(());
+    let cache = Cache::of(path, &(choices(options) + &loader.decoding()), cache_folder);
+    let mut overview = carried_overview(path, options).or_else(|| Overview::decode(&cache.as_ref()?.read()?, true));
+    let (mut sketch, mut bulk) = (overview.is_none().then(Sketch::default), Bulk::default());
+    let mut more = loader.read(Timestamp::MAX);
+    let vehicle = loop {
+        loader.take_bulk(&mut bulk);
+        let mut store = store.write();
+        loader.publish(&mut store);
+        if let Some((file, overview)) = store.file.as_mut().zip(overview.take()) {
+            file.overview = Some(overview);
         }
+        let (vehicle, goes_on) = (store.vehicle.clone(), matches!(more, Ok(true)) && !cancelled.load(Relaxed));
+        // Decoding the next piece and storing this one take about as long as each other.
+        let next = std::thread::scope(|threads| {
+            let reading = goes_on.then(|| threads.spawn(|| loader.read(Timestamp::MAX)));
+            bulk.publish(&mut store);
+            drop(store);
+            sketch.iter_mut().for_each(|sketch| sketch.add(&bulk.rows, &vehicle));
+            // A file is read faster than a disk is written, so the loader does the evicting and waits for it.
+            pager.make_room();
+            reading.map(|reading| reading.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        });
+        match next {
+            Some(next) => more = next,
+            None => break vehicle,
+        }
+    };
+    if !more? && let Some((cache, bytes)) = cache.zip(sketch.and_then(|sketch| sketch.encode(&vehicle))) {
+        cache.write(&bytes);
     }
+    Ok(())
 }
 
 impl Drop for Replay {

@@ -19,22 +19,36 @@ impl Moment {
     }
 
     /// Going forward costs only what has happened since; going back starts again from the file's start.
+    ///
+    /// While the disk is slow to give the values, there are none; see [`is_complete`](Self::is_complete).
     pub fn move_to(&mut self, store: &Store, cursor: Timestamp) {
         let Some(file) = &store.file else { return };
-        let wanted = file.journal.partition_point(|(time, _)| *time <= cursor);
+        if file.journal.full_from.is_some_and(|full| cursor >= full) {
+            *self = Self { shown: Some((cursor, store.now)), ..Self::default() };
+            return;
+        }
+        let wanted = file.journal.entries.partition_point(|(time, _)| *time <= cursor);
         if self.shown == Some((cursor, store.now)) && wanted == self.applied {
             return;
         }
         if wanted < self.applied {
             *self = Self::default();
         }
-        for (time, change) in &file.journal[self.applied..wanted] {
+        for (time, change) in &file.journal.entries[self.applied..wanted] {
             match change {
                 VehicleChange::Node(key, update) => self.vehicle.apply(*time, *key, update),
                 VehicleChange::Layout(layout) => _ = self.vehicle.use_layout(layout.clone()),
             }
         }
-        store.history.rewind(&mut self.vehicle, cursor);
-        (self.applied, self.shown) = (wanted, Some((cursor, store.now)));
+        let rewound = store.history.promptly(|history| history.rewind(&mut self.vehicle, cursor));
+        if rewound.is_none() {
+            self.vehicle.tables_mut().iter_mut().for_each(|table| (table.latest, table.previous) = Default::default());
+        }
+        (self.applied, self.shown) = (wanted, rewound.map(|()| (cursor, store.now)));
+    }
+
+    /// If not, moving to the same cursor again may bring the values.
+    pub fn is_complete(&self) -> bool {
+        self.shown.is_some()
     }
 }

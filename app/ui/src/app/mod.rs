@@ -21,7 +21,7 @@ use crate::action::{Action, DialogKind, FilePurpose, Mailbox, Notice};
 use crate::desk::Desk;
 use crate::dialogs::Dialogs;
 use crate::document::Document;
-use crate::scene::Scene;
+use crate::scene::{DISK_RETRY, Scene};
 use crate::session::Session;
 use crate::theme::{self, Palette};
 use crate::time_axis::TimeAxis;
@@ -42,6 +42,8 @@ pub struct App {
     keeps_workspace: bool,
     /// The revision of the operator's workspace that the last state on disk has, and when that was written.
     last_state: (u64, f64),
+    /// Writes the last state, so that the window does not wait for the disk.
+    saving: Option<JoinHandle<()>>,
     faults: Faults,
     /// What the command line says of the first file.
     decoding: PlaybackOptions,
@@ -76,6 +78,7 @@ impl App {
             set_aside: None,
             keeps_workspace: launch.workspace.is_some() || !launch.mappings.is_empty(),
             last_state: (0, 0.0),
+            saving: None,
             faults: launch.faults,
             decoding: launch.decoding,
             time: TimeAxis::default(),
@@ -111,6 +114,12 @@ impl App {
         self.session.store()
     }
 
+    /// Zooms and moves the plots to show `seconds` around `time`.
+    pub fn look_at(&mut self, time: padcheck_model::Timestamp, seconds: f64) {
+        self.time.show_moment(time);
+        self.time.zoom(self.time.span() / seconds, 0.5);
+    }
+
     pub fn workspace(&self) -> &padcheck_station::workspace::Workspace {
         self.document.workspace()
     }
@@ -122,11 +131,17 @@ impl App {
     fn draw(&mut self, ui: &mut Ui, store: &Store, actions: &mut Vec<Action>) {
         let is_live = store.live.as_ref().is_some_and(|live| !live.role.has_ended());
         let end = self.session.station().filter(|_| is_live).map_or(store.now, |station| station.now(store));
+        let overview = store.file.as_ref().and_then(|file| file.overview.as_ref());
+        self.time.read_until = overview.map(|_| store.now);
+        let end = overview.map_or(end, |overview| overview.end.max(end));
         // After a pause in painting, a replay goes on from where it was.
         self.time.advance(store.start..=end, f64::from(ui.input(|input| input.unstable_dt).min(0.25)));
         let now = self.time.position();
         if let Session::Replay(file) = &mut self.session {
             file.moment.move_to(store, now);
+            if !file.moment.is_complete() {
+                ui.request_repaint_after(DISK_RETRY);
+            }
         }
         let vehicle = if let Session::Replay(file) = &self.session { file.moment.vehicle() } else { &store.vehicle };
         self.document.rules = self.document.rules.over(&store.defaults);
@@ -236,5 +251,6 @@ impl eframe::App for App {
         self.dialogs = Dialogs::default();
         self.end_checkout();
         self.session = Session::default();
+        _ = self.saving.take().map(JoinHandle::join);
     }
 }

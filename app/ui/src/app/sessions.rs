@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use padcheck_drivers::Clock;
 use padcheck_model::{Origin, ProtocolKind};
+use padcheck_simulator::Faults;
 use padcheck_station::live::{Config, Role, Station};
 use padcheck_station::replay::{Moment, Replay};
 use padcheck_station::settings::remember;
@@ -35,12 +36,14 @@ impl App {
         let record_to = records.then(|| self.settings.new_recording_path(Clock::start().now(), false));
         let (rules, faults) = (self.document.rules.clone(), std::mem::take(&mut self.faults));
         let config = Config { connection, take_over, rules, keeps_history: true, record_to, faults: faults.clone() };
-        self.begin(
-            Session::Live { station: Station::connect(config)?, faults, end_was_seen: false },
-            TimeAxis::default(),
-        );
+        self.show_station(Station::connect(config)?, faults);
         self.offer_demo_checklist(demo);
         Ok(())
+    }
+
+    /// Shows a connection that is already made. `faults` are the demo vehicle's switches.
+    pub fn show_station(&mut self, station: Station, faults: Faults) {
+        self.begin(Session::Live { station, faults, end_was_seen: false }, TimeAxis::default());
     }
 
     pub(super) fn new_recording_path(&self) -> PathBuf {

@@ -174,10 +174,15 @@ impl App {
         (self.settings.workspace, self.settings.workspace_unsaved) = (own.path.clone(), own.unsaved);
         self.last_state = (own.revision, self.seconds());
         let [settings_file, workspace_file] = self.state_files();
-        // If this fails, so does the writing, with the better message.
-        _ = std::fs::create_dir_all(&self.surroundings.settings_folder);
-        if let Err(error) = own.workspace().save(&workspace_file).and_then(|()| self.settings.write(&settings_file)) {
-            self.apply(Action::error(format!("The settings cannot be kept for the next start: {error}")));
-        }
+        let (workspace, settings, mailbox) = (own.workspace().clone(), self.settings.clone(), self.mailbox());
+        let (folder, earlier) = (self.surroundings.settings_folder.clone(), self.saving.take());
+        self.saving = Some(std::thread::spawn(move || {
+            _ = earlier.map(std::thread::JoinHandle::join);
+            // If this fails, so does the writing, with the better message.
+            _ = std::fs::create_dir_all(folder);
+            if let Err(error) = workspace.save(&workspace_file).and_then(|()| settings.write(&settings_file)) {
+                mailbox.post(Action::error(format!("The settings cannot be kept for the next start: {error}")));
+            }
+        }));
     }
 }

@@ -8,14 +8,14 @@ mod writes;
 use std::sync::Arc;
 
 use padcheck_model::{
-    Activity, BusSetup, DefaultCalibrations, Direction, Event, EventKind, FieldRef, Frame, Origin, Record, RecordItem,
-    Request, Setup, Severity, Timestamp, text,
+    Activity, BusSetup, DefaultCalibrations, Direction, Event, EventKind, FieldRef, Frame, NodeUpdate, Origin, Record,
+    RecordItem, Request, Rows, Setup, Severity, Timestamp, Vehicle, text,
 };
 
 use super::link::LinkCommand;
 use super::{Command, Config, LiveState, Role};
 use crate::config_file::ConfigFile;
-use crate::decoder::{Batch, Decoder};
+use crate::decoder::{Batch, Decoder, VehicleChange};
 use crate::definitions::DefinedBus;
 use crate::store::{LinkState, Store};
 use crate::watch::Watch;
@@ -24,6 +24,10 @@ use crate::workspace::Rules;
 pub(crate) struct Engine {
     /// For the recorder. The caller takes them.
     pub records: Vec<Record>,
+    /// What those records gave, for the recording's overview. The caller takes them.
+    pub rows: Rows,
+    /// The vehicle has new tables or names.
+    pub tables_changed: bool,
     /// Some records went by with no recording to take them.
     pub has_dropped_records: bool,
     pub setup_changed: bool,
@@ -52,6 +56,8 @@ impl Engine {
         let setups: Vec<BusSetup> = buses.iter().map(|bus| bus.setup.clone()).collect();
         let mut engine = Self {
             records: Vec::new(),
+            rows: Rows::default(),
+            tables_changed: false,
             has_dropped_records: false,
             setup_changed: false,
             link_commands: Vec::new(),
@@ -196,6 +202,10 @@ impl Engine {
         for (bus, frame) in std::mem::take(&mut self.batch.to_send) {
             self.transmit(bus, frame);
         }
+        self.batch.rows.iter().for_each(|row| self.rows.push(row));
+        self.tables_changed |= self.batch.changes.iter().any(|(_, change)| {
+            matches!(change, VehicleChange::Layout(_) | VehicleChange::Node(_, NodeUpdate::Described(..)))
+        });
         if let Some(loss) = self.watch.digest(&mut self.batch, &self.decoder) {
             self.note(now, 0, loss);
         }
@@ -204,6 +214,10 @@ impl Engine {
 
     fn transmit(&mut self, bus: u8, frame: Frame) {
         self.link_commands.push((bus, LinkCommand::Send { frame, opening: self.openings[usize::from(bus)] }));
+    }
+
+    pub fn vehicle(&self) -> &Vehicle {
+        self.decoder.vehicle()
     }
 
     pub fn setup(&self) -> Setup {

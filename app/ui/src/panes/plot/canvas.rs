@@ -7,6 +7,7 @@ use padcheck_station::workspace::Level;
 
 use super::Plot;
 use super::axes::{self, Scale};
+use super::dense::Bars;
 use super::trace::Trace;
 use crate::scene::Scene;
 use crate::widgets::{named, paint_line};
@@ -54,6 +55,7 @@ impl Plot {
                 scene.palette.weak,
             );
         }
+        paint_unread(ui, scene, area, traces);
         paint_landmarks(ui, scene, area, &response);
         paint_cursors(ui, scene, area);
         self.follow_pointer(ui, scene, area, &response);
@@ -128,7 +130,7 @@ fn lines(
         .y_grid_spacer(|_| {
             gridded.iter().flat_map(|scale| scale.ticks.iter().map(|(value, _)| mark(scale.share(*value)))).collect()
         });
-    let mut unjoined = Vec::new();
+    let (mut dense, pixel) = (Vec::new(), ui.pixels_per_point().recip());
     let shown = plot.show(ui, |plot| {
         plot.set_plot_bounds(PlotBounds::from_min_max([0.0, 0.0], [1.0, 1.0]));
         for trace in traces {
@@ -136,6 +138,7 @@ fn lines(
             // Far enough out of sight to keep its slope, and near enough for the painter's precision.
             let place = |point: &[f64; 2]| [point[0].clamp(-1e3, 1e3), scale.share(point[1]).clamp(-1e3, 1e3)];
             let mut dots: Vec<[f64; 2]> = Vec::new();
+            let mut bars = None;
             let is_sparse =
                 trace.points.len() < (area.width() / 10.0) as usize && !trace.track.holds_value && !trace.has_states();
             for piece in trace.points.split(|point| point[1].is_nan()).filter(|piece| !piece.is_empty()) {
@@ -145,24 +148,18 @@ fn lines(
                 }
                 let piece = corners(piece);
                 if piece.windows(2).any(|pair| (pair[1][0] - pair[0][0]) * f64::from(area.width()) < 1.0) {
-                    // Where a joined line doubles back within a pixel, its corner shoots past the true extreme.
-                    let on_screen =
-                        |point| area.lerp_inside(vec2(place(point)[0] as f32, 1.0 - place(point)[1] as f32));
-                    let stroke = Stroke::new(LINE_WIDTH, trace.color);
-                    unjoined.extend(
-                        piece
-                            .windows(2)
-                            .map(|pair| Shape::line_segment([on_screen(&pair[0]), on_screen(&pair[1])], stroke)),
-                    );
+                    let on_screen = |[x, y]: [f64; 2]| area.lerp_inside(vec2(x as f32, 1.0 - y as f32));
+                    bars.get_or_insert_with(|| Bars::new(area)).add(piece.iter().map(place).map(on_screen));
                 } else {
                     let points: PlotPoints<'_> = piece.iter().map(place).collect();
                     plot.line(Line::new("", points).color(trace.color).width(LINE_WIDTH).allow_hover(false));
                 }
             }
+            dense.extend(bars.map(|bars| Shape::mesh(bars.mesh(trace.color, LINE_WIDTH, pixel))));
             plot.points(Points::new("", dots).color(trace.color).radius(2.0).allow_hover(false));
         }
     });
-    ui.painter().extend(unjoined);
+    ui.painter().extend(dense);
     shown.response
 }
 
@@ -230,6 +227,25 @@ fn paint_limits(ui: &Ui, scene: &Scene<'_>, area: Rect, traces: &[Trace<'_>], sc
 
 fn x_of(scene: &Scene<'_>, area: Rect, time: Timestamp) -> f32 {
     area.left() + scene.time.share_of(time) * area.width()
+}
+
+/// A line that is missing only because it is not read yet must not pass for a gap.
+fn paint_unread(ui: &Ui, scene: &Scene<'_>, area: Rect, traces: &[Trace<'_>]) {
+    let overview = scene.store.file.as_ref().and_then(|file| file.overview.as_ref());
+    let (left, words) = match overview {
+        _ if traces.iter().any(|trace| trace.waits_for_disk) => (area.left(), "Waiting for the disk"),
+        Some(overview) => {
+            let is_shown = overview.is_fine_enough(&scene.time.range(), area.width() as usize);
+            let words = if is_shown { "Overview, until the frames are read" } else { "Not read yet" };
+            (x_of(scene, area, scene.store.now).clamp(area.left(), area.right()), words)
+        }
+        None => return,
+    };
+    let unread = area.with_min_x(left);
+    ui.painter().rect_filled(unread, 0, scene.palette.weak.gamma_multiply(0.12));
+    if unread.width() > 60.0 {
+        paint_line(ui, unread.shrink(4.0), Align2::RIGHT_TOP, words, FontId::proportional(12.0), scene.palette.text);
+    }
 }
 
 fn paint_landmarks(ui: &Ui, scene: &Scene<'_>, area: Rect, response: &Response) {

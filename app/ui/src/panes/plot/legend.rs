@@ -23,7 +23,7 @@ impl Plot {
             if two_axes && trace.side == 1 {
                 label += " →";
             }
-            let shown = value_of(scene, trace);
+            let shown = value_of(ui, scene, trace);
             let response = entry(ui, scene, trace, &label, &shown);
             response.widget_info(|| {
                 egui::WidgetInfo::labeled(egui::Role::Button, true, format!("Line of {title}: {}", shown.in_full()))
@@ -50,9 +50,9 @@ impl Plot {
     }
 }
 
-fn value_of<'a>(scene: &Scene<'a>, trace: &Trace<'_>) -> Shown<'a> {
+fn value_of<'a>(ui: &Ui, scene: &Scene<'a>, trace: &Trace<'_>) -> Shown<'a> {
     let Some(cursor) = scene.time.cursor else { return scene.shown(&trace.name) };
-    scene.show_value(&trace.name, trace.value_at(scene, cursor), trace.track.holds_value)
+    scene.show_value(&trace.name, trace.value_at(ui, scene, cursor), trace.track.holds_value)
 }
 
 fn entry(ui: &mut Ui, scene: &Scene<'_>, trace: &Trace<'_>, label: &str, shown: &Shown<'_>) -> egui::Response {

@@ -1,11 +1,13 @@
 //! The table of what lies between the A and B cursors.
 
+use std::time::Duration;
+
 use eframe::egui::{Align2, FontId, Rect, Sense, Ui, vec2};
 use padcheck_model::{Calibration, Timestamp};
-use padcheck_station::history::{Statistics, Track};
+use padcheck_station::history::{History, Statistics, Track};
 
 use super::trace::Trace;
-use crate::scene::Scene;
+use crate::scene::{DISK_RETRY, Scene};
 use crate::widgets::{self, column, paint_line};
 
 /// Samples read for each plot in one picture, so that a range of hours does not hold the window up.
@@ -26,6 +28,7 @@ impl Measuring {
         let traces: Vec<&Trace<'_>> = traces.iter().filter(|trace| !trace.hidden).collect();
         // A range that reaches past the present still grows.
         let range = [a.min(b), a.max(b).min(scene.store.now)];
+        let is_read = scene.time.read_until.is_none_or(|read| a.max(b) <= read);
         let subjects: Vec<_> = traces.iter().map(|trace| (trace.track.clone(), trace.calibration.clone())).collect();
         if (range, &subjects) != (self.range, &self.subjects) {
             *self = Self { range, subjects, statistics: vec![Statistics::over(range[0]..=range[1]); traces.len()] };
@@ -33,8 +36,12 @@ impl Measuring {
         ui.spacing_mut().item_spacing.y = 0.0;
         table_row(ui, scene, None, HEADINGS.map(String::from));
         for (trace, statistics) in traces.iter().zip(&mut self.statistics) {
-            statistics.advance(&scene.store.history, &trace.track, trace.calibration, SAMPLES_AT_ONCE / traces.len());
-            let at = |cursor| trace.value_at(scene, cursor).filter(|(_, stale)| !stale);
+            let (mut further, budget) = (statistics.clone(), SAMPLES_AT_ONCE / traces.len());
+            let advance = |history: &History| further.advance(history, &trace.track, trace.calibration, budget);
+            if is_read && scene.store.history.promptly(advance).is_some() {
+                *statistics = further;
+            }
+            let at = |cursor| trace.value_at(ui, scene, cursor).filter(|(_, stale)| !stale);
             let [a, b] =
                 cursors.map(|cursor| at(cursor).map_or(f64::NAN, |(raw, _)| trace.calibration.apply(raw.as_f64())));
             let integral = if statistics.count > 0 { statistics.integral } else { f64::NAN };
@@ -43,7 +50,7 @@ impl Measuring {
                 numbers.map(|number| if number.is_nan() { "–".into() } else { trace.calibration.number_text(number) });
             if !statistics.is_done() {
                 cells[3..].fill("…".into());
-                ui.request_repaint();
+                ui.request_repaint_after(if is_read { Duration::ZERO } else { DISK_RETRY });
             } else if statistics.has_gaps {
                 cells[6].insert(0, '*');
             }

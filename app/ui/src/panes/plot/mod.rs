@@ -2,18 +2,22 @@
 
 mod axes;
 mod canvas;
+mod dense;
 mod legend;
 mod measuring;
 mod trace;
 
+use std::collections::BTreeMap;
+
 use eframe::egui::containers::menu::{MenuButton, MenuConfig};
 use eframe::egui::{self, Rect, Ui};
 use padcheck_model::FieldRef;
+use padcheck_station::history::Point;
 use padcheck_station::workspace::PlotPane;
 
 use self::measuring::Measuring;
 use crate::action::{Action, FilePurpose};
-use crate::scene::Scene;
+use crate::scene::{DISK_RETRY, Scene};
 use crate::widgets::{self, BandDraft};
 
 pub struct Plot {
@@ -24,17 +28,29 @@ pub struct Plot {
     ranges: [BandDraft; 2],
     /// The A or B cursor that is being dragged.
     dragging: Option<usize>,
+    /// The lines of the last picture, which stand in while the disk is slow.
+    last_lines: BTreeMap<FieldRef, Vec<Point>>,
 }
 
 impl Plot {
     pub fn new(spec: PlotPane) -> Self {
         let ranges = [spec.left_range, spec.right_range].map(BandDraft::of);
-        Self { spec, hidden: Vec::new(), measuring: Measuring::default(), ranges, dragging: None }
+        Self {
+            spec,
+            hidden: Vec::new(),
+            measuring: Measuring::default(),
+            ranges,
+            dragging: None,
+            last_lines: BTreeMap::new(),
+        }
     }
 
     pub fn show(&mut self, ui: &mut Ui, scene: &mut Scene<'_>) {
         let whole = ui.max_rect();
         let traces = trace::gather(self, scene, whole.width() - axes::LEFT - axes::RIGHT);
+        if traces.iter().any(|trace| trace.waits_for_disk) {
+            ui.request_repaint_after(DISK_RETRY);
+        }
         ui.with_layout(egui::Layout::right_to_left(egui::Align::Min), |ui| {
             self.menus(ui, scene, whole.expand(6.0));
             ui.with_layout(egui::Layout::left_to_right(egui::Align::Min).with_main_wrap(true), |ui| {

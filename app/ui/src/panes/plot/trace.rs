@@ -1,6 +1,6 @@
 //! A field's line for one picture.
 
-use eframe::egui::Color32;
+use eframe::egui::{Color32, Ui};
 use padcheck_model::{Calibration, DataType, FieldRef, Timestamp, Value};
 use padcheck_station::history::{Point, Track};
 
@@ -18,6 +18,8 @@ pub(super) struct Trace<'a> {
     pub is_boolean: bool,
     /// Its values are whole numbers.
     pub is_whole: bool,
+    /// Its line is that of an earlier picture.
+    pub waits_for_disk: bool,
     /// The share of the way across, and the shown value. NaN breaks the line.
     pub points: Vec<[f64; 2]>,
     /// For a parameter: when its value stopped being known.
@@ -30,8 +32,8 @@ impl Trace<'_> {
     }
 
     /// The last raw value at or before `time`, and whether it was stale by then.
-    pub fn value_at(&self, scene: &Scene<'_>, time: Timestamp) -> Option<(Value, bool)> {
-        let (sample, stale) = scene.store.history.sample_at(&self.track, time)?;
+    pub fn value_at(&self, ui: &Ui, scene: &Scene<'_>, time: Timestamp) -> Option<(Value, bool)> {
+        let (sample, stale) = scene.sample_at(ui, &self.track, time)?;
         Some((sample.value, stale || self.outages.iter().any(|outage| sample.time < *outage && *outage <= time)))
     }
 
@@ -42,9 +44,10 @@ impl Trace<'_> {
     }
 }
 
-pub(super) fn gather<'a>(plot: &Plot, scene: &Scene<'a>, width: f32) -> Vec<Trace<'a>> {
+pub(super) fn gather<'a>(plot: &mut Plot, scene: &Scene<'a>, width: f32) -> Vec<Trace<'a>> {
     let mut traces: Vec<Trace<'a>> =
-        plot.spec.fields.iter().enumerate().map(|(index, name)| trace(plot, scene, index, name, width)).collect();
+        (0..plot.spec.fields.len()).map(|index| trace(plot, scene, index, width)).collect();
+    plot.last_lines.retain(|name, _| plot.spec.fields.contains(name));
     for index in 0..traces.len() {
         let is_left = traces[index].has_scale_of(&traces[0]) != plot.spec.other_axis.contains(&traces[index].name);
         traces[index].side = usize::from(!is_left);
@@ -52,7 +55,8 @@ pub(super) fn gather<'a>(plot: &Plot, scene: &Scene<'a>, width: f32) -> Vec<Trac
     traces
 }
 
-fn trace<'a>(plot: &Plot, scene: &Scene<'a>, index: usize, name: &FieldRef, width: f32) -> Trace<'a> {
+fn trace<'a>(plot: &mut Plot, scene: &Scene<'a>, index: usize, width: f32) -> Trace<'a> {
+    let name = &plot.spec.fields[index];
     // The whole of a replay is plotted, so its fields are those of the whole file, not those at its position.
     let (store, calibration) = (scene.store, scene.calibration(name));
     let (track, found) = (Track::of(name, &store.vehicle), store.vehicle.find(name));
@@ -65,6 +69,7 @@ fn trace<'a>(plot: &Plot, scene: &Scene<'a>, index: usize, name: &FieldRef, widt
         side: 0,
         is_boolean: data_type == Some(DataType::Bool),
         is_whole: calibration.keeps_value() && data_type.is_some_and(|data_type| !data_type.is_float()),
+        waits_for_disk: false,
         points: Vec::new(),
         outages: found
             .filter(|_| track.holds_value)
@@ -75,14 +80,23 @@ fn trace<'a>(plot: &Plot, scene: &Scene<'a>, index: usize, name: &FieldRef, widt
     if trace.hidden {
         return trace;
     }
+    trace.outages.sort_unstable();
     let (range, span) = (scene.time.range(), scene.time.span());
     let start = *range.start();
-    let mut points = store.history.thinned(&trace.track, range, width.max(1.0) as usize);
-    if trace.track.holds_value {
-        points = held(&points, &trace.outages, store.now);
+    let (pixels, points) = (width.max(1.0) as usize, plot.last_lines.entry(name.clone()).or_default());
+    match store.history.promptly(|history| history.thinned(&trace.track, range.clone(), pixels)) {
+        Some(line) if trace.track.holds_value => *points = held(&line, &trace.outages, store.now),
+        Some(line) => {
+            *points = line;
+            if let Some(overview) = store.file.as_ref().and_then(|file| file.overview.as_ref()) {
+                overview.continue_line(points, name, store.now, range, pixels);
+            }
+        }
+        None => trace.waits_for_disk = true,
     }
     let in_steps = trace.track.holds_value || trace.has_states();
-    for (time, raw) in points {
+    trace.points.reserve(points.len());
+    for &(time, raw) in points.iter() {
         let point = [time.seconds_since(start) / span, calibration.apply(raw)];
         if let Some(&[_, held]) = trace.points.last().filter(|last| in_steps && !raw.is_nan() && last[1] != point[1]) {
             trace.points.push([point[0], held]);
@@ -98,7 +112,8 @@ fn held(points: &[Point], outages: &[Timestamp], end: Timestamp) -> Vec<Point> {
     for (index, &(time, value)) in points.iter().enumerate() {
         line.push((time, value));
         let next = points.get(index + 1).map(|(next, _)| *next);
-        match outages.iter().find(|outage| **outage > time && next.is_none_or(|next| **outage <= next)) {
+        let following = outages.get(outages.partition_point(|outage| *outage <= time));
+        match following.filter(|outage| next.is_none_or(|next| **outage <= next)) {
             Some(outage) => line.extend([(*outage, value), (*outage, f64::NAN)]),
             None if next.is_none() => line.push((end, value)),
             None => {}
