@@ -1,6 +1,6 @@
 //! A form for whatever a node or a bus offers beyond parameters, and how the latest of those went.
 
-use eframe::egui::{self, Button, RichText, Ui};
+use eframe::egui::{self, Ui};
 use padcheck_model::text::printable;
 use padcheck_model::{Action as Offer, ActionState, Arguments, Input, InputKind, Risk};
 use padcheck_station::live::{ActionRun, Command, LiveState, Role};
@@ -97,8 +97,7 @@ impl Actions {
         };
         ui.horizontal_wrapped(|ui| {
             let label = if offer.risk == Risk::Disrupts { "Start…" } else { "Start" };
-            let button = Button::new(RichText::new(label).color(palette.on_color)).fill(palette.accent);
-            if ui.add_enabled(hindrance.is_none() && checked.is_ok(), button).clicked() {
+            if widgets::main_button(ui, &palette, label, hindrance.is_none() && checked.is_ok()).clicked() {
                 scene.act(Action::Run(Box::new(offer.clone()), given.clone()));
             }
             match (checked, hindrance) {
