@@ -1,6 +1,7 @@
 //! Saves what a plot shows, straight from the history, so that it needs no recording.
 
 use std::collections::BTreeMap;
+use std::io;
 use std::ops::RangeInclusive;
 use std::path::Path;
 use std::time::Duration;
@@ -29,11 +30,18 @@ pub fn save_csv(
         let tracks: Vec<Track> = fields.iter().map(|field| Track::of(field, &store.vehicle)).collect();
         (plan(&store, rules, fields), tracks, store.now.min(*range.end()))
     };
+    let failed_reads = || store.read().history.pager().failed_reads();
+    let failed_before = failed_reads();
     let mut file = AtomicFile::create(path)?;
     let mut csv = Box::new(WideCsv::new(&mut file, &plan, Dialect::Plain));
     let mut start = Some(*range.start());
     while let Some(from) = start {
         let read = store.read().history.promptly(|history| read_lines(history, &tracks, &plan, from..=end));
+        if failed_reads() > failed_before {
+            let cause =
+                io::Error::other("older samples cannot be read back from the disk; export the recording instead");
+            return Err(Error::write(path, cause));
+        }
         let Some((lines, until)) = read else {
             std::thread::sleep(Duration::from_millis(5));
             continue;

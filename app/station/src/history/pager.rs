@@ -63,6 +63,7 @@ pub struct Pager {
     /// Made on first need. It has no name, so it goes when the program does, however that ends.
     file: Mutex<Option<File>>,
     failure: Mutex<Option<String>>,
+    failed_reads: AtomicUsize,
     wake_evictor: Sender<()>,
     fetcher: Sender<Order>,
     /// An order is not done yet. Prompt reads do not wait behind it.
@@ -82,6 +83,7 @@ impl Pager {
             spare: Mutex::default(),
             file: Mutex::default(),
             failure: Mutex::default(),
+            failed_reads: AtomicUsize::new(0),
             wake_evictor,
             fetcher,
             fetching: AtomicBool::new(false),
@@ -106,6 +108,11 @@ impl Pager {
     /// Why the file does not work, if it does not. Pages then stay in memory.
     pub fn failure(&self) -> Option<String> {
         self.failure.lock().clone()
+    }
+
+    /// A reading during which this count rose may lack samples.
+    pub(super) fn failed_reads(&self) -> usize {
+        self.failed_reads.load(Relaxed)
     }
 
     pub(super) fn add(&self, bytes: &[u8]) -> Arc<Page> {
@@ -148,7 +155,10 @@ impl Pager {
         self.make_room();
         let mut bytes = self.memory_for(page.len);
         let memory = Arc::make_mut(&mut bytes);
-        self.with_file(|file| file.seek(SeekFrom::Start(offset)).and_then(|_| file.read_exact(memory)))?;
+        if self.with_file(|file| file.seek(SeekFrom::Start(offset)).and_then(|_| file.read_exact(memory))).is_none() {
+            self.failed_reads.fetch_add(1, Relaxed);
+            return None;
+        }
         if page.place.lock().memory.replace(bytes.clone()).is_none() {
             self.note_resident(page);
         }
@@ -171,6 +181,11 @@ impl Pager {
     #[cfg(test)]
     pub(super) fn stall(&self) -> impl Drop {
         self.file.lock()
+    }
+
+    #[cfg(test)]
+    pub(super) fn lose_the_file(&self) {
+        self.with_file(|file| file.set_len(0)).unwrap();
     }
 
     /// Evicts pages until they fit the budget. It may wait for the disk.
