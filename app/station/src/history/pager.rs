@@ -1,5 +1,7 @@
 //! Keeps recently used pages of the history in memory, and the rest in a temporary file.
 
+#![cfg_attr(windows, allow(clippy::missing_const_for_thread_local, reason = "it fires there on a const initializer"))]
+
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::fs::File;
