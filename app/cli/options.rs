@@ -105,6 +105,7 @@ impl Wire {
     pub fn apply(&self, bus: &mut BusChoice) {
         bus.bitrate = self.bitrate.map_or(bus.bitrate, |rate| rate.0);
         bus.data_bitrate = self.data_bitrate.map_or(bus.data_bitrate, |rate| rate.0.map(|rate| rate.0));
+        bus.data_bitrate_is_given |= self.data_bitrate.is_some();
         bus.sample_point = self.sample_point.or(bus.sample_point);
         bus.data_sample_point = self.data_sample_point.or(bus.data_sample_point);
         bus.termination = self.termination.or(bus.termination);

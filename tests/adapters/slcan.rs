@@ -56,6 +56,9 @@ fn a_rate_that_the_adapter_lacks_and_a_missing_port_are_bad_usage() {
     let mut emulator = SlcanEmulator::start(Dialect::Canable2, &Default::default());
     let (_, complaint) = run(&mut padcheck(&["nodes", &emulator.address()]), 2);
     assert!(complaint.contains("it can do 2M and 5M"), "{complaint}");
+    let asked = ["nodes", &emulator.address(), "--protocol", "dronecan", "--data-bitrate", "4M"];
+    let (_, complaint) = run(&mut padcheck(&asked), 2);
+    assert!(complaint.contains("it can do 2M and 5M"), "{complaint}");
     emulator.unplug();
     let (_, complaint) = run(&mut padcheck(&["nodes", &emulator.address()]), 2);
     assert!(complaint.contains("there is no such port"), "{complaint}");

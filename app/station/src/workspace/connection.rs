@@ -45,6 +45,9 @@ pub struct BusChoice {
     pub bitrate: u32,
     /// `None` for a classic bus.
     pub data_bitrate: Option<u32>,
+    /// The command line named the data bit rate, so it is no mere default even if it equals one.
+    #[serde(skip)]
+    pub data_bitrate_is_given: bool,
     /// In percent.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sample_point: Option<f32>,
@@ -74,6 +77,7 @@ impl Default for BusChoice {
             node_id: None,
             bitrate: settings.bitrate.0,
             data_bitrate: settings.data_bitrate.map(|rate| rate.0),
+            data_bitrate_is_given: false,
             sample_point: None,
             data_sample_point: None,
             termination: None,
@@ -156,7 +160,7 @@ impl BusChoice {
 
     /// Whether an adapter that cannot do the usual FD rate may run as classic instead.
     pub fn may_be_classic(&self) -> bool {
-        !self.protocol.needs_fd() && self.data_bitrate == Self::default().data_bitrate
+        !self.protocol.needs_fd() && !self.data_bitrate_is_given && self.data_bitrate == Self::default().data_bitrate
     }
 
     /// As far as it is known before the adapter is open and any file is read.
