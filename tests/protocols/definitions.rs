@@ -29,7 +29,7 @@ fn dbc() {
     check(&signal("S : 9|8"), "a.dbc:3: M.S: it does not fit in the message's 2 bytes");
     check(&signal("S : 0|0"), "a.dbc:3: it has 0 bits");
     check(&signal("S m1 : 0|8"), "a.dbc:3: lacks its multiplexer");
-    check(&signal("S : 0|8").repeat(2), "a.dbc: another signal");
+    check(&signal("S : 0|8").repeat(2), "a.dbc:4: another signal");
     check("BO_ 1 N: 2 A\n", "a.dbc:3: M has the same identifier");
     check("BO_ 65537 N: 2 A\n", "a.dbc:3: needs more than 11 bits");
     check(&format!("{}SG_MUL_VAL_ 1 S S 1-1;\n", signal("S m1M : 0|8")), "a.dbc:3: form a circle");
@@ -44,9 +44,10 @@ fn dronecan() {
     check("uint8[<=0] a", "T.uavcan:1: an array should end in");
     check("uint8 a\nbool a", "T.uavcan:2: already a field");
     check("uint8 a\n@sealed", "T.uavcan:2: is this a Cyphal");
-    check("@union\nuint8 a", "T.uavcan:2: two fields or more");
+    check("@union\nuint8 a", "T.uavcan:1: two fields or more");
+    check("uint8 a\n---\n@union", "T.uavcan:3: two fields or more");
     check("T again", "T.uavcan:1: in a circle");
-    check("uint8[99999999999] a", "T.uavcan:1: at most 70000 values");
+    check("bool a\nuint8[99999999999] b\nbool c", "T.uavcan:2: at most 70000 values");
     refused(ProtocolKind::DroneCan, &[("acme/341.T.uavcan", "bool a")], "T.uavcan:0: every node relies on");
     refused(ProtocolKind::DroneCan, &[("acme/20000.T.uavcan", ""), ("acme/20000.U.uavcan", "")], "U.uavcan:0: same ID");
 }
@@ -60,7 +61,12 @@ fn nova_can() {
     check(SYSTEM, INTERFACE, "uint8 a\nT.1.0 again\n@sealed", "T.1.0.dsdl:2: in a circle");
     check(SYSTEM, INTERFACE, "Other.1.0 a\n@sealed", "T.1.0.dsdl:1: there is no type Other.1.0");
     check(SYSTEM, INTERFACE, "uint8[9 ** 9 ** 9] a\n@sealed", "T.1.0.dsdl:1: plain exponents");
-    check(SYSTEM, INTERFACE, "uint8[<=4000000000] a\n@sealed", "T.1.0.dsdl:0: at most 70000 values");
+    check(SYSTEM, INTERFACE, "bool a\nuint8[<=4000000000] b\nbool c\n@sealed", "T.1.0.dsdl:2: at most 70000 values");
+    check(SYSTEM, INTERFACE, "uint8 a\nbool a\n@sealed", "T.1.0.dsdl:2: already exists");
+    check(SYSTEM, INTERFACE, "uint8 a\nuint8 B = 256\n@sealed", "T.1.0.dsdl:2: not valid DSDL");
+    check(SYSTEM, INTERFACE, "uint8 a\nuint8[C] b\n@sealed", "T.1.0.dsdl:2: not valid DSDL");
+    check(SYSTEM, INTERFACE, "@union\nuint8 a\n@sealed", "T.1.0.dsdl:3: two union variants");
+    check(SYSTEM, INTERFACE, "uint8 a\nuint8 b", "T.1.0.dsdl:3: @sealed before end of file");
     check(SYSTEM, &INTERFACE.replace("T.1.0", "T.1.1"), "@sealed", "i.yaml:5: did you mean \"ns.T.1.0\"");
     check(SYSTEM, &INTERFACE.replace("0}", "0, prot_id: 40}"), "@sealed", "i.yaml:5: did you mean \"port_id\"");
     check(SYSTEM, &INTERFACE.replace("0}", "0, port_id: 32}"), "@sealed", "i.yaml:5: from 33 to 511");

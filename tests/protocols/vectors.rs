@@ -37,8 +37,13 @@ fn definitions(protocol: ProtocolKind, folder: &str) -> Definitions {
         .definitions
 }
 
-fn number(json: &Json) -> Value {
+/// The bits of a NaN are each encoder's own: pydronecan sets them all, and Nunavut only the first.
+const PYDRONECAN_NAN: f64 = f64::from_bits(u64::MAX >> 1);
+const NUNAVUT_NAN: f64 = f64::from_bits(0x7ff8 << 48);
+
+fn number(json: &Json, nan: f64) -> Value {
     match json {
+        Json::String(text) if text == "nan" => Value::F64(nan),
         Json::Bool(flag) => Value::Bool(*flag),
         Json::String(text) => Value::F64(text.parse().unwrap()),
         _ => json
@@ -50,7 +55,7 @@ fn number(json: &Json) -> Value {
 }
 
 /// The value that a vector's fields spell, which owes nothing to our decoder.
-fn build(kind: &Type, path: &str, fields: &serde_json::Map<String, Json>) -> Data {
+fn build(kind: &Type, path: &str, fields: &serde_json::Map<String, Json>, nan: f64) -> Data {
     let has = |start: &str| {
         fields.keys().any(|key| {
             key.strip_prefix(start).is_some_and(|rest| !rest.starts_with(|c: char| c == '_' || c.is_alphanumeric()))
@@ -60,23 +65,20 @@ fn build(kind: &Type, path: &str, fields: &serde_json::Map<String, Json>) -> Dat
     match (kind, fields.get(path)) {
         (Type::Composite(union), _) if union.is_union => {
             let tag = union.members.iter().position(|member| has(&join(&member.name))).unwrap();
-            Data::Variant(tag, build(&union.members[tag].kind, &join(&union.members[tag].name), fields).into())
+            Data::Variant(tag, build(&union.members[tag].kind, &join(&union.members[tag].name), fields, nan).into())
         }
         (Type::Composite(it), _) => {
-            Data::Items(it.named_members().map(|it| build(&it.kind, &join(&it.name), fields)).collect())
+            Data::Items(it.named_members().map(|it| build(&it.kind, &join(&it.name), fields, nan)).collect())
         }
-        (_, Some(Json::Array(items))) => Data::Items(items.iter().map(|item| Data::Number(number(item))).collect()),
+        (_, Some(Json::Array(items))) => {
+            Data::Items(items.iter().map(|item| Data::Number(number(item, nan))).collect())
+        }
         (Type::Array(item, _) | Type::List(item, _), _) => {
             let paths = (0..).map(|index| format!("{path}[{index}]")).take_while(|path| has(path));
-            Data::Items(paths.map(|path| build(item, &path, fields)).collect())
+            Data::Items(paths.map(|path| build(item, &path, fields, nan)).collect())
         }
-        (_, value) => Data::Number(number(value.unwrap())),
+        (_, value) => Data::Number(number(value.unwrap(), nan)),
     }
-}
-
-/// The bits of a NaN differ from one encoder to the next.
-fn has_nan(vector: &Json) -> bool {
-    vector["fields"].as_object().unwrap().values().any(|value| value == "nan")
 }
 
 fn is_same(cell: &str, expected: Value) -> bool {
@@ -87,7 +89,7 @@ fn is_same(cell: &str, expected: Value) -> bool {
     }
 }
 
-/// Checks that the export has every number, and no other but the items of byte arrays.
+/// Checks that the export has every number, and no other.
 fn check_export(name: &str, options: &str, count: usize) {
     let folder = tempfile::tempdir().unwrap();
     let (mut rows, warnings) = export(folder.path(), &format!("@/tests/data/{name}.log {options}"));
@@ -97,17 +99,17 @@ fn check_export(name: &str, options: &str, count: usize) {
         let origin = [format!("{:.6}", vector["time"].as_f64().unwrap()), vector["source"].to_string()];
         let mut take = |path: &str, json: &Json| {
             let found = rows.iter().position(|row| {
-                row[..2] == origin && row[3].ends_with(&format!(".{path}")) && is_same(&row[4], number(json))
+                row[..2] == origin && row[3].ends_with(&format!(".{path}")) && is_same(&row[4], number(json, f64::NAN))
             });
             found.map(|at| rows.remove(at)).is_some()
         };
         for (path, json) in vector["fields"].as_object().unwrap() {
-            // Text and bulk data of the standard types make events and facts instead of series.
-            let is_optional = vector["type"].as_str().unwrap().starts_with("uavcan.");
+            let is_text = vector["type"].as_str().unwrap().starts_with("uavcan.")
+                && ["name", "key", "source", "text", "path", "string_value"].iter().any(|name| path.ends_with(name));
             let is_there = match json {
-                Json::Array(items) => {
-                    items.iter().zip(0..).all(|(item, at)| take(&format!("{path}[{at}]"), item)) || is_optional
-                }
+                // It makes events and facts instead of series.
+                Json::Array(_) if is_text => true,
+                Json::Array(items) => items.iter().zip(0..).all(|(item, at)| take(&format!("{path}[{at}]"), item)),
                 Json::Object(_) => true,
                 _ => take(path, json),
             };
@@ -140,10 +142,15 @@ fn dronecan_vectors_decode_and_encode_back() {
         let transfer = frames.iter().find_map(|frame| receiver.push(Timestamp(0), frame)).unwrap().unwrap();
         assert_eq!(transfer.definition.name, vector["type"]);
         assert_eq!(format!("{:016X}", transfer.definition.signatures[0]), vector["signature"]);
-        let data = build(&transfer.definition.part(transfer.header.kind).0, "", vector["fields"].as_object().unwrap());
+        let data = build(
+            &transfer.definition.part(transfer.header.kind).0,
+            "",
+            vector["fields"].as_object().unwrap(),
+            PYDRONECAN_NAN,
+        );
         let built = dronecan::Transfer { data, ..transfer.clone() }.frames().unwrap();
-        assert!(has_nan(&vector) || transfer.frames().unwrap() == frames, "{vector}");
-        assert!(built == frames || (has_nan(&vector) && built.len() == frames.len()), "{vector}: {built:?}");
+        assert_eq!(transfer.frames().unwrap(), frames, "{vector}");
+        assert_eq!(built, frames, "{vector}");
     }
 }
 
@@ -158,7 +165,8 @@ fn nova_can_vectors_encode_back() {
             2 => &system.log_record,
             _ => bus.resolve(header).unwrap().1.part(header.kind),
         };
-        let mut payload = nova_can::encode(kind, &build(kind, "", vector["fields"].as_object().unwrap())).unwrap();
+        let mut payload =
+            nova_can::encode(kind, &build(kind, "", vector["fields"].as_object().unwrap(), NUNAVUT_NAN)).unwrap();
         // One is an older minor version, which lacks its last byte.
         payload.truncate(payload.len() - usize::from(vector["payload"] == "2A"));
         let framing = nova_can::Framing { kind: frames[0].kind(), transfer_id: marks & 31, toggle: marks & 0x20 != 0 };

@@ -12,6 +12,7 @@ use padcheck_model::{
 
 use crate::{Duty, Output, Report};
 
+/// Of those in the tree, and again of those in exports only, so that bulk data cannot crowd telemetry out.
 const MOST_TABLES: usize = 4096;
 const MOST_COLUMNS: usize = 16_384;
 /// Silence, counts of problems and time-outs are looked at this often.
@@ -35,7 +36,8 @@ pub(crate) struct Roster {
     members: BTreeMap<u32, Member>,
     /// By slot, with the time of the last row.
     tables: Vec<(Arc<Layout>, Timestamp)>,
-    columns: usize,
+    /// The tables and columns in the tree, and those in exports only.
+    used: [(usize, usize); 2],
     said: HashSet<(Option<u32>, &'static str)>,
     next_housekeeping: Timestamp,
     row: Vec<u8>,
@@ -64,7 +66,7 @@ impl Roster {
             bus,
             members: BTreeMap::new(),
             tables: Vec::new(),
-            columns: 0,
+            used: Default::default(),
             said: HashSet::new(),
             next_housekeeping: Timestamp::MIN,
             row: Vec::new(),
@@ -160,10 +162,11 @@ impl Roster {
         columns: Vec<(String, DataType)>,
         out: &mut Output,
     ) -> Option<usize> {
-        if self.tables.len() >= MOST_TABLES || self.columns + columns.len() > MOST_COLUMNS {
+        let used = &mut self.used[usize::from(listing == Listing::Unlisted)];
+        if used.0 >= MOST_TABLES || used.1 + columns.len() > MOST_COLUMNS {
             return None;
         }
-        self.columns += columns.len();
+        *used = (used.0 + 1, used.1 + columns.len());
         let kind = if listing == Listing::Parameter { FieldKind::Parameter } else { FieldKind::Telemetry };
         let layout = Arc::new(Layout::packed(NodeKey { bus: self.bus, id: node }, self.name(node), kind, columns));
         let slot = self.tables.len();

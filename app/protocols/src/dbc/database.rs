@@ -151,8 +151,10 @@ fn line_of(text: &str, message: &str, signal: Option<&str>) -> Option<usize> {
         words.first() == Some(&keyword) && words.get(place) == Some(&name)
     };
     let start = text.lines().enumerate().filter(|(_, line)| has(line, "BO_", 2, message)).last()?.0;
-    let within = signal.and_then(|signal| text.lines().skip(start).position(|line| has(line, "SG_", 1, signal)));
-    Some(start + within.unwrap_or(0) + 1)
+    let own = text.lines().enumerate().skip(start + 1).take_while(|(_, line)| !line.trim_start().starts_with("BO_ "));
+    // Of two with one name, the later is at fault.
+    let found = own.filter(|(_, line)| signal.is_some_and(|signal| has(line, "SG_", 1, signal))).last();
+    Some(found.map_or(start, |(index, _)| index) + 1)
 }
 
 impl Database {

@@ -22,7 +22,8 @@ pub(super) struct Draft {
 
 #[derive(Default)]
 pub(super) struct Part {
-    pub is_union: bool,
+    /// The line of its `@union`.
+    pub union: Option<usize>,
     pub fields: Vec<Field>,
 }
 
@@ -70,9 +71,11 @@ impl Draft {
         for (line, number) in file.text.lines().zip(1..) {
             draft.statement(number, line).map_err(|cause| (Some(number), cause))?;
         }
-        match draft.parts.iter().find(|part| part.is_union && part.fields.len() < 2) {
-            Some(part) => Err((part.fields.first().map(|it| it.line), "a union needs two fields or more".into())),
-            None if draft.parts.len() == 2 && id > Some(255) => Err((None, "a service's ID is at most 255".into())),
+        match draft.parts.iter().find(|part| part.union.is_some() && part.fields.len() < 2) {
+            Some(part) => Err((part.union, "a union needs two fields or more".into())),
+            None if draft.parts.len() == 2 && id > Some(255) => {
+                Err((None, "a service's ID, in the file's name, is at most 255".into()))
+            }
             None => Ok(draft),
         }
     }
@@ -82,7 +85,7 @@ impl Draft {
         let (name, id) = head.split_once(' ').map_or((head, None), |(name, id)| (name, id.parse().ok()));
         let mut draft = Self { name: format!("uavcan.{name}"), id, ..Self::default() };
         for part in body.split("->") {
-            draft.parts.push(Part { is_union: part.contains('|'), fields: Vec::new() });
+            draft.parts.push(Part { union: part.contains('|').then_some(0), fields: Vec::new() });
             for field in part.split([',', '|']).map(str::trim) {
                 let is_nested = field.contains(|c: char| c.is_ascii_uppercase())
                     && primitive(field.trim_start_matches('~').split([' ', '[']).next().unwrap_or_default()).is_none();
@@ -102,7 +105,7 @@ impl Draft {
             [] => {}
             ["---"] if is_service => return Err("a service has only one \"---\"".into()),
             ["---"] => self.parts.push(Part::default()),
-            ["@union"] if part.fields.is_empty() => part.is_union = true,
+            ["@union"] if part.fields.is_empty() => part.union = Some(line),
             ["@union"] => return Err("@union must come before the fields".into()),
             ["OVERRIDE_SIGNATURE", number] => {
                 let number = u64::from_str_radix(number.trim_start_matches("0x").trim_start_matches("0X"), 16);
@@ -127,8 +130,11 @@ impl Part {
         if let Some((constant, _)) = name.split_once('=') {
             let is_sound = primitive(kind).is_some() && is_identifier(constant.trim());
             return if is_sound { Ok(()) } else { Err("a constant should look like \"uint8 NAME = 1\"".into()) };
-        } else if if is_padding { !name.is_empty() || array.is_some() || self.is_union } else { !is_identifier(&name) }
-        {
+        } else if if is_padding {
+            !name.is_empty() || array.is_some() || self.union.is_some()
+        } else {
+            !is_identifier(&name)
+        } {
             return Err("a field should look like \"uint8 name\", and padding like \"void3\"".into());
         } else if self.fields.len() >= 1024 {
             return Err("a type can have at most 1024 fields".into());

@@ -10,6 +10,22 @@ pub(super) const HEALTH: [&str; 4] = ["OK", "warning", "error", "critical"];
 pub(super) const MODES: [&str; 8] =
     ["operational", "initialising", "maintenance", "software update", "", "", "", "offline"];
 
+/// The lists of bytes in the standard types that hold text.
+pub(super) const TEXTS: &[&str] = &[
+    "input",
+    "key",
+    "model_name",
+    "name",
+    "optional_error_message",
+    "output",
+    "parameter_name",
+    "path",
+    "reason_text",
+    "source",
+    "string_value",
+    "text",
+];
+
 /// By the name of a field. In the standard types, a name always has the same unit.
 const UNITS: &[(&str, &str)] = &[
     ("V", "voltage"),

@@ -106,7 +106,7 @@ impl Registry {
             let Some(key) = draft.id.map(|id| (draft.parts.len() == 2, id)) else { continue };
             let other = registry.by_id.insert(key, definition);
             if let Some(other) = other.filter(|other| drafts[&other.name].file.is_some()) {
-                return refuse(format!("{} has the same ID", other.name));
+                return refuse(format!("{} has the same ID in its file's name", other.name));
             }
         }
         if !files.is_empty() {
@@ -146,9 +146,10 @@ impl Registry {
         let mut texts = [0, 1, 2].map(|root| rooted(&draft.name, root).to_owned());
         let (mut parts, mut nested_signatures) = (Vec::new(), Vec::new());
         for (index, part) in draft.parts.iter().enumerate() {
-            let opening = [(index == 1, "\n---"), (part.is_union, "\n@union")];
+            let opening = [(index == 1, "\n---"), (part.union.is_some(), "\n@union")];
             texts.iter_mut().for_each(|text| text.extend(opening.iter().filter(|it| it.0).map(|it| it.1)));
-            let mut composite = Composite { name: draft.name.clone(), is_union: part.is_union, ..Composite::default() };
+            let mut composite =
+                Composite { name: draft.name.clone(), is_union: part.union.is_some(), ..Composite::default() };
             for field in &part.fields {
                 let (base, nested) = match primitive(&field.base) {
                     Some(primitive) => (primitive, None),
@@ -176,8 +177,8 @@ impl Registry {
             let tells_instance =
                 |it: &Member| matches!(it.kind, Type::Unsigned(..=16)) && INSTANCE_FIELDS.contains(&it.name.as_str());
             let instance = composite.named_members().position(tells_instance);
-            composite.instance = instance.filter(|_| draft.parts.len() == 1 && !part.is_union);
-            let kind = composite.checked().map_err(|cause| refuse(part.fields.last().map(|it| it.line), cause))?;
+            composite.instance = instance.filter(|_| draft.parts.len() == 1 && part.union.is_none());
+            let kind = composite.checked().map_err(|(place, cause)| refuse(Some(part.fields[place].line), cause))?;
             let short = ["uavcan.equipment.", "uavcan.protocol.", ""].iter().find_map(|it| draft.name.strip_prefix(it));
             let half = if draft.parts.len() == 1 { "" } else { [".request", ".response"][index] };
             parts.push((kind, format!("{}{half}", short.unwrap_or_default())));

@@ -21,8 +21,9 @@ pub(crate) struct Stream<'a> {
     /// What the names of its fields begin with.
     pub prefix: &'a str,
     pub listing: Listing,
-    /// Lists of bytes are text or bulk data here, and make no series.
-    pub skips_bytes: bool,
+    /// For a type that Padcheck knows, the names of its lists of bytes that hold text. They make no series, and its other
+    /// lists of bytes, which are bulk data, are in exports only.
+    pub texts: Option<&'a [&'a str]>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -50,7 +51,7 @@ impl Series {
             (None, next) => *self.prefixes.entry(stream.prefix.into()).or_insert(next),
         };
         let key = Key { node: stream.node, prefix, within: None, instance: None };
-        Pass { series: self, stream, roster, out }.part(key, kind, data, &Path::Root);
+        Pass { series: self, stream, roster, out }.part(key, kind, data, &Path::Root, stream.listing);
         roster.publish(stream.time, stream.node, out);
     }
 }
@@ -63,8 +64,8 @@ struct Pass<'a> {
 }
 
 impl Pass<'_> {
-    fn part(&mut self, mut key: Key, kind: &Type, data: &Data, path: &Path<'_>) {
-        let &Stream { time, node, prefix, listing, skips_bytes } = self.stream;
+    fn part(&mut self, mut key: Key, kind: &Type, data: &Data, path: &Path<'_>, listing: Listing) {
+        let &Stream { time, node, prefix, texts, .. } = self.stream;
         if let Type::Composite(composite) = kind {
             key.instance = composite.instance.map(|place| data.at(place).unsigned()).or(key.instance);
         }
@@ -94,15 +95,18 @@ impl Pass<'_> {
         }
         let mut site = 0;
         if varies {
-            walk(kind, data, path, &mut |path, piece| match piece {
-                Piece::Varying(Type::List(item, _), _) if skips_bytes && **item == Type::Unsigned(8) => {}
-                Piece::Varying(kind, data) => {
-                    site += 1;
-                    parts(kind, data, path, &mut |place, path, kind, data| {
-                        self.part(Key { within: Some((number, site, place)), ..key }, kind, data, path);
-                    });
-                }
-                Piece::Number(_) => {}
+            walk(kind, data, path, &mut |path, piece| {
+                let Piece::Varying(kind, data) = piece else { return };
+                let texts = texts.filter(|_| matches!(kind, Type::List(item, _) if **item == Type::Unsigned(8)));
+                let listing = match (texts, path) {
+                    (Some(texts), Path::Member(_, name)) if texts.contains(name) => return,
+                    (Some(_), _) => Listing::Unlisted,
+                    (None, _) => listing,
+                };
+                site += 1;
+                parts(kind, data, path, &mut |place, path, kind, data| {
+                    self.part(Key { within: Some((number, site, place)), ..key }, kind, data, path, listing);
+                });
             });
         }
     }

@@ -51,16 +51,18 @@ pub enum Data {
 }
 
 impl Composite {
-    /// Refuses a type that would take too much time or memory to decode.
-    pub(crate) fn checked(mut self) -> Result<Type, String> {
-        let extents = || self.members.iter().map(|member| member.kind.extent());
-        let depth = extents().map(|(depth, _)| depth).max().unwrap_or(0) + 1;
-        self.extent = (depth, extents().fold(1, |sum, (_, items)| items.saturating_add(sum)));
-        match self.extent {
-            (depth, _) if depth > DEEPEST_NESTING => Err(format!("types can nest at most {DEEPEST_NESTING} deep")),
-            (_, items) if items > MOST_ITEMS => Err(format!("a type can hold at most {MOST_ITEMS} values")),
-            _ => Ok(Type::Composite(Arc::new(self))),
+    /// Refuses a type that would take too much time or memory to decode, with the place of the member that tips it over.
+    pub(crate) fn checked(mut self) -> Result<Type, (usize, String)> {
+        self.extent = (1, 1);
+        for (place, (depth, items)) in self.members.iter().map(|member| member.kind.extent()).enumerate() {
+            self.extent = (self.extent.0.max(depth + 1), self.extent.1.saturating_add(items));
+            if self.extent.0 > DEEPEST_NESTING {
+                return Err((place, format!("types can nest at most {DEEPEST_NESTING} deep")));
+            } else if self.extent.1 > MOST_ITEMS {
+                return Err((place, format!("a type can hold at most {MOST_ITEMS} values")));
+            }
         }
+        Ok(Type::Composite(Arc::new(self)))
     }
 
     pub fn named_members(&self) -> impl Iterator<Item = &Member> {

@@ -176,9 +176,8 @@ pub(super) fn compile(files: &[(usize, &DefinitionFile)], wanted: &[&str]) -> Re
                 DsdlKind::Message(message) => vec![message],
                 DsdlKind::Service { request, response } => vec![request, response],
             };
-            let file = sources.get(&name).and_then(|source| source.file);
             let parts = parts.into_iter().map(|part| composite(&name, part)).collect::<Result<_, _>>();
-            Ok((name, parts.map_err(|cause| DefinitionError { file, line: None, cause })?))
+            Ok((name, parts.map_err(|excess| excess.locate(&sources))?))
         };
     compiled.iter().map(convert).collect()
 }
@@ -194,7 +193,23 @@ fn failure(error: &Error, file: Option<usize>, sources: &BTreeMap<String, Source
     DefinitionError { file, line, cause: format!("not valid DSDL: {cause}") }
 }
 
-fn composite(name: &str, message: &Message) -> Result<Type, String> {
+/// A type beyond a limit. The compiler keeps no places, so the field goes by its name.
+struct Excess {
+    type_name: String,
+    field: String,
+    cause: String,
+}
+
+impl Excess {
+    fn locate(self, sources: &BTreeMap<String, Source>) -> DefinitionError {
+        let source = sources.get(&self.type_name);
+        let declares = |line: &str| line.rsplit([' ', '\t', ']']).next() == Some(&self.field);
+        let line = source.and_then(|source| source.text.lines().position(declares)).map(|index| index + 1);
+        DefinitionError { file: source.and_then(|source| source.file), line, cause: self.cause }
+    }
+}
+
+fn composite(name: &str, message: &Message) -> Result<Type, Excess> {
     let member = |name: &str, kind: &ResolvedType| {
         let size = |count: &u64| usize::try_from(*count).unwrap_or(usize::MAX);
         let kind = match kind {
@@ -204,7 +219,7 @@ fn composite(name: &str, message: &Message) -> Result<Type, String> {
         };
         Ok(Member { name: name.into(), kind })
     };
-    let members: Result<_, String> = match message.kind() {
+    let members: Result<Vec<Member>, Excess> = match message.kind() {
         MessageKind::Union(union) => {
             union.variants.iter().map(|variant| member(variant.name(), variant.ty())).collect()
         }
@@ -217,10 +232,15 @@ fn composite(name: &str, message: &Message) -> Result<Type, String> {
     };
     let is_union = matches!(message.kind(), MessageKind::Union(_));
     let is_delimited = matches!(message.extent(), Extent::Delimited(_));
-    Composite { name: name.into(), is_union, is_delimited, members: members?, ..Composite::default() }.checked()
+    let whole = Composite { name: name.into(), is_union, is_delimited, members: members?, ..Composite::default() };
+    whole.clone().checked().map_err(|(place, cause)| {
+        // Padding has no name, so the field before it stands in.
+        let field = whole.members[..=place].iter().rfind(|member| !member.name.is_empty());
+        Excess { type_name: name.into(), field: field.map(|it| it.name.clone()).unwrap_or_default(), cause }
+    })
 }
 
-fn scalar(kind: &ResolvedScalarType) -> Result<Type, String> {
+fn scalar(kind: &ResolvedScalarType) -> Result<Type, Excess> {
     Ok(match kind {
         ResolvedScalarType::Composite { key, inner } => composite(&key.to_string(), inner)?,
         ResolvedScalarType::Void { bits } => Type::Padding(*bits),

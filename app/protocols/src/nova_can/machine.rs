@@ -227,7 +227,7 @@ impl Protocol for NovaCan {
         self.settle(header, Marks::read(frame.data()[0]).transfer_id, is_ours, (kind, &data), out);
         let is_exchange = is_ours || is_log || header.kind != Kind::Message;
         let listing = if is_exchange { Listing::Unlisted } else { Listing::Telemetry(group(header)) };
-        let stream = Stream { time, node, prefix: &prefix, listing, skips_bytes: is_log };
+        let stream = Stream { time, node, prefix: &prefix, listing, texts: is_log.then_some(&["text"]) };
         self.series.push(&stream, kind, &data, &mut self.roster, out);
     }
 

@@ -133,9 +133,8 @@ impl DroneCan {
             header.kind != Kind::Message || node == 0 || is_message(id::LOG_MESSAGE) || is_message(id::ALLOCATION);
         let listing = if is_exchange { Listing::Unlisted } else { Listing::Telemetry(header.type_id.into()) };
         let keyed = is_message(id::KEY_VALUE).then(|| format!("{prefix}[{}]", printable(&data.at(1).text())));
-        // In the standard types, a list of bytes is always text or bulk data.
-        let skips_bytes = definition.name.starts_with("uavcan.");
-        let stream = Stream { time, node, prefix: keyed.as_ref().unwrap_or(prefix), listing, skips_bytes };
+        let texts = definition.name.starts_with("uavcan.").then_some(super::meanings::TEXTS);
+        let stream = Stream { time, node, prefix: keyed.as_ref().unwrap_or(prefix), listing, texts };
         self.series.push(&stream, kind, data, &mut self.roster, out);
         if transfer.has_surplus {
             self.roster.problem(
