@@ -3,12 +3,14 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-const DECODER: [&str; 7] = [
+const DECODER: [&str; 9] = [
     "../model/src",
     "../protocols/src",
     "src/decoder.rs",
     "src/definitions.rs",
     "src/derived.rs",
+    "src/history/columns.rs",
+    "src/history/extremes.rs",
     "src/playback.rs",
     "src/overview",
 ];

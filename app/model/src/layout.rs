@@ -53,6 +53,15 @@ impl Column {
     pub fn read(&self, row: &[u8]) -> Option<Value> {
         self.data_type.read(row.get(self.offset..)?)
     }
+
+    /// The same as a float.
+    #[inline]
+    pub fn number(&self, row: &[u8]) -> Option<f64> {
+        match self.data_type {
+            DataType::F32 => Some(f32::from_le_bytes(*row.get(self.offset..)?.first_chunk()?).into()),
+            _ => self.read(row).map(Value::as_f64),
+        }
+    }
 }
 
 /// One sample of each column of a table.
@@ -71,6 +80,7 @@ pub struct Rows {
 }
 
 impl Rows {
+    #[inline]
     pub fn push(&mut self, row: Row<'_>) {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(row.bytes);
@@ -111,23 +121,29 @@ pub struct Rhythm {
 
 impl Rhythm {
     /// Below this, the delays of USB and of the operating system would look like gaps.
-    const LEAST_PATIENCE: Duration = Duration::from_millis(150);
-    const FIRST_PATIENCE: Duration = Duration::from_millis(2500);
-    const PERIODS_OF_PATIENCE: u32 = 4;
+    const LEAST_PATIENCE_NS: i64 = 150_000_000;
+    const FIRST_PATIENCE_NS: i64 = 2_500_000_000;
+    const PERIODS_OF_PATIENCE: i64 = 4;
+    const INTERVALS_AVERAGED: i64 = 8;
 
     /// A rhythm that is already known.
     pub fn steady(last: Timestamp, period: Duration) -> Self {
-        Self { last: Some(last), period_ns: (Timestamp(0) + period).0, intervals: 8 }
+        Self { last: Some(last), period_ns: (Timestamp(0) + period).0, intervals: Self::INTERVALS_AVERAGED }
     }
 
     /// Notes a row, and tells whether a gap came before it.
+    #[inline]
     pub fn beat(&mut self, time: Timestamp) -> bool {
         let Some(last) = self.last.replace(time) else { return false };
-        let (interval, patience) = (time.since(last), self.patience());
+        let (interval, patience) = (time.0.saturating_sub(last.0).max(0), self.patience_ns());
         // A gap counts only in part, so that one outage does not hide the next, while a slower rate is still learnt.
-        let counted = (Timestamp(0) + interval.min(patience)).0;
-        self.intervals = (self.intervals + 1).min(8);
-        self.period_ns += (counted - self.period_ns) / self.intervals;
+        let surprise = interval.min(patience) - self.period_ns;
+        if self.intervals < Self::INTERVALS_AVERAGED {
+            self.intervals += 1;
+            self.period_ns += surprise / self.intervals;
+        } else {
+            self.period_ns += surprise / Self::INTERVALS_AVERAGED;
+        }
         interval > patience
     }
 
@@ -141,9 +157,14 @@ impl Rhythm {
 
     /// How long after a row its values still count as live.
     pub fn patience(&self) -> Duration {
-        match self.period() {
-            Some(period) => (period * Self::PERIODS_OF_PATIENCE).max(Self::LEAST_PATIENCE),
-            None => Self::FIRST_PATIENCE,
+        Duration::from_nanos(self.patience_ns().unsigned_abs())
+    }
+
+    #[inline]
+    fn patience_ns(&self) -> i64 {
+        match self.intervals {
+            0 => Self::FIRST_PATIENCE_NS,
+            _ => self.period_ns.saturating_mul(Self::PERIODS_OF_PATIENCE).max(Self::LEAST_PATIENCE_NS),
         }
     }
 

@@ -114,6 +114,7 @@ impl Output {
         self.reports.push(Report::Node(time, node, update));
     }
 
+    #[inline]
     pub(crate) fn row(&mut self, time: Timestamp, slot: usize, bytes: &[u8]) {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(bytes);

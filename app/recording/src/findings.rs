@@ -5,6 +5,7 @@ const MAX_NOTES: usize = 20;
 const MAX_BUSES: usize = 32;
 
 /// What a reader learns besides the records.
+#[derive(Clone)]
 pub(crate) struct Findings {
     pub setup: Setup,
     pub setup_revision: u64,

@@ -2,6 +2,7 @@
 //!
 //! Internal to Padcheck: nothing here is a stable interface.
 
+mod ahead;
 mod atomic;
 mod error;
 pub mod export;

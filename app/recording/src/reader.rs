@@ -4,14 +4,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use padcheck_model::{Record, Setup};
+use padcheck_model::{Record, RecordItem, Setup};
 
+use crate::ahead::Ahead;
 use crate::findings::Findings;
 use crate::input::{Counted, Gauge, Gunzip, Input};
 use crate::{Error, logs, mcap_file, text};
 
 /// How much of a file is looked at to tell its format.
 pub(crate) const HEAD: usize = 64 * 1024;
+/// Few enough to stay in the processor's cache, and so many that waking another thread is rare.
+const RECORDS_AT_ONCE: usize = 2048;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -51,7 +54,28 @@ impl fmt::Display for Format {
 
 /// The reader of one format.
 pub(crate) trait Source: Send {
-    fn next(&mut self, findings: &mut Findings) -> io::Result<Option<Record>>;
+    /// Appends one record, unless the file has ended. Returned, it would be copied at each level, which is much slower.
+    fn next(&mut self, findings: &mut Findings, records: &mut Vec<Record>) -> io::Result<bool>;
+
+    /// Appends a batch, which ends early with a record that changes the setup. Tells whether there may be more.
+    fn fill(&mut self, findings: &mut Findings, records: &mut Vec<Record>) -> io::Result<bool> {
+        let (revision, mut room) = (findings.setup_revision, RECORDS_AT_ONCE);
+        while room > 0 && findings.setup_revision == revision {
+            if !self.next(findings, records)? {
+                return Ok(false);
+            }
+            // Events and descriptions can be large, so few of them may wait.
+            let is_small = matches!(records.last(), Some(Record { item: RecordItem::Activity(_), .. }));
+            room = if is_small { room - 1 } else { room / 2 };
+        }
+        Ok(true)
+    }
+}
+
+enum Supply {
+    Here(Box<dyn Source>),
+    Ahead(Ahead),
+    Ended,
 }
 
 /// Streams the records of a recording or a log, in the file's order.
@@ -61,8 +85,10 @@ pub(crate) trait Source: Send {
 pub struct Reader {
     path: PathBuf,
     format: Format,
-    source: Option<Box<dyn Source>>,
-    first: Option<Record>,
+    supply: Supply,
+    records: Vec<Record>,
+    /// How many of `records` have been reached.
+    reached: usize,
     findings: Findings,
     gauge: Arc<Gauge>,
     size: u64,
@@ -88,15 +114,16 @@ impl Reader {
         let mut reader = Self {
             path: path.into(),
             format,
-            source: Some(source),
-            first: None,
+            supply: Supply::Here(source),
+            records: Vec::new(),
+            reached: 0,
             findings: Findings::new(),
             gauge,
             size,
         };
         // All that a file says of itself comes before its first record.
-        reader.first = reader.next()?;
-        if reader.first.is_none() && reader.findings.skipped_lines > 0 {
+        reader.refill()?;
+        if reader.records.is_empty() && reader.findings.skipped_lines > 0 {
             let first_note = reader.notes().swap_remove(0);
             return Err(Error::refused(
                 path,
@@ -106,16 +133,45 @@ impl Reader {
         Ok(reader)
     }
 
+    /// From now on, another thread reads and unpacks. The notes can then lag by a few thousand records, until the end.
+    pub fn read_ahead(&mut self) {
+        self.supply = match std::mem::replace(&mut self.supply, Supply::Ended) {
+            Supply::Here(source) => Supply::Ahead(Ahead::start(source, self.findings.clone())),
+            other => other,
+        };
+    }
+
     #[expect(clippy::should_implement_trait, reason = "callers ask for the setup and the progress between records")]
-    #[inline]
     pub fn next(&mut self) -> Result<Option<Record>, Error> {
-        if self.first.is_some() {
-            return Ok(self.first.take());
+        self.advance().map(|()| self.record().cloned())
+    }
+
+    /// Moves on to the next record, without copying it.
+    #[inline]
+    pub fn advance(&mut self) -> Result<(), Error> {
+        if self.reached >= self.records.len() {
+            self.refill()?;
         }
-        let Some(source) = &mut self.source else { return Ok(None) };
-        let result = source.next(&mut self.findings);
-        if !matches!(result, Ok(Some(_))) {
-            self.source = None;
+        self.reached += 1;
+        Ok(())
+    }
+
+    /// The record last reached. `None` at the end, and after an error.
+    #[inline]
+    pub fn record(&self) -> Option<&Record> {
+        self.records.get(self.reached.wrapping_sub(1))
+    }
+
+    fn refill(&mut self) -> Result<(), Error> {
+        self.records.clear();
+        self.reached = 0;
+        let result = match &mut self.supply {
+            Supply::Here(source) => source.next(&mut self.findings, &mut self.records).map(drop),
+            Supply::Ahead(ahead) => ahead.fill(&mut self.records, &mut self.findings),
+            Supply::Ended => return Ok(()),
+        };
+        if self.records.is_empty() {
+            self.supply = Supply::Ended;
             if self.gauge.gzip_broken.load(Relaxed) {
                 let words = "the gzip file is cut or damaged: its end is missing, and what was read is unchecked";
                 self.findings.fault(|| words.into());
@@ -140,9 +196,9 @@ impl Reader {
 
     /// From 0 to 1.
     pub fn progress(&self) -> f32 {
-        match self.source {
-            Some(_) => (self.gauge.file_bytes.load(Relaxed) as f64 / self.size.max(1) as f64).min(1.0) as f32,
-            None => 1.0,
+        match self.supply {
+            Supply::Ended => 1.0,
+            _ => (self.gauge.file_bytes.load(Relaxed) as f64 / self.size.max(1) as f64).min(1.0) as f32,
         }
     }
 

@@ -119,6 +119,7 @@ impl Decoder {
     }
 
     /// Decodes one record of a file, whose time also drives the time-outs.
+    #[inline]
     pub fn feed(&mut self, record: &Record, batch: &mut Batch) {
         let &Record { time, bus, ref item } = record;
         if time >= self.deadline {
@@ -244,7 +245,9 @@ impl Decoder {
             }
         }
         self.output.bytes.clear();
-        batch.to_send.extend(self.output.frames.drain(..).map(|frame| (index, frame)));
+        if !self.output.frames.is_empty() {
+            batch.to_send.extend(self.output.frames.drain(..).map(|frame| (index, frame)));
+        }
     }
 }
 

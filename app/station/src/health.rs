@@ -105,9 +105,10 @@ impl Health {
                 }
                 self.received += 1;
                 window.received = window.received.saturating_add(1);
-                if self.last_received.replace((time, *frame)).is_some_and(|(_, last)| last == *frame) {
+                if self.last_received.as_ref().is_some_and(|(_, last)| last == frame) {
                     window.repeats = window.repeats.saturating_add(1);
                 }
+                self.last_received = Some((time, *frame));
             }
             // Losing arbitration is how CAN works, and coming back from bus-off is good news.
             Activity::Error(error)

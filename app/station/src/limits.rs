@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use padcheck_model::{Calibration, Event, EventKind, FieldRef, Rows, Severity, Timestamp, Vehicle};
+use padcheck_model::{Calibration, Column, Event, EventKind, FieldRef, Rows, Severity, Timestamp, Vehicle};
 
 use crate::workspace::{Level, Limits, Rules};
 
@@ -38,7 +38,7 @@ pub(crate) struct LimitWatcher {
     rules: Arc<Rules>,
     judges: Vec<Judge>,
     /// For each table, its judged columns with their judges.
-    columns: Vec<Vec<(usize, usize)>>,
+    columns: Vec<Vec<(Column, usize)>>,
     /// The vehicle's, when the columns were looked up.
     revision: usize,
 }
@@ -79,20 +79,23 @@ impl LimitWatcher {
             self.revision = vehicle.revision();
             self.columns = vec![Vec::new(); vehicle.tables().len()];
             for (index, judge) in self.judges.iter().enumerate() {
-                vehicle
-                    .columns_of(&judge.field)
-                    .into_iter()
-                    .for_each(|(table, column)| self.columns[table.0].push((column, index)));
+                for (table, column) in vehicle.columns_of(&judge.field) {
+                    self.columns[table.0].push((vehicle.layout(table).columns[column].clone(), index));
+                }
             }
         }
         for row in rows.iter() {
             for (column, judge) in &self.columns[row.table.0] {
-                let (layout, judge) = (vehicle.layout(row.table), &mut self.judges[*judge]);
-                let news =
-                    layout.columns[*column].read(row.bytes).and_then(|value| judge.sample(row.time, value.as_f64()));
-                if let Some((severity, text)) = news {
+                let judge = &mut self.judges[*judge];
+                let Some(value) = column.number(row.bytes).map(|raw| judge.calibration.apply(raw)) else { continue };
+                if judge.excursion.is_none() && judge.alarm.is_none() && judge.limits.level(value).is_none() {
+                    continue;
+                }
+                if let Some((severity, text)) = judge.sample(row.time, value) {
                     let text = format!("{} {text}", self.rules.title(&judge.field));
-                    events.push(Event::new(row.time, severity, EventKind::Limit, text).about(layout.node));
+                    events.push(
+                        Event::new(row.time, severity, EventKind::Limit, text).about(vehicle.layout(row.table).node),
+                    );
                 }
             }
         }
@@ -106,9 +109,8 @@ impl Judge {
     }
 
     /// Gives news only when an alarm is raised or gets worse, so that a value on the edge cannot flood the events.
-    #[inline]
-    fn sample(&mut self, time: Timestamp, raw: f64) -> Option<(Severity, String)> {
-        let value = self.calibration.apply(raw);
+    #[inline(never)]
+    fn sample(&mut self, time: Timestamp, value: f64) -> Option<(Severity, String)> {
         let outside = self.limits.level(value);
         if outside.is_none() {
             (self.runs, self.excursion) = ([0; 2], None);

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use padcheck_model::{
-    BusSetup, Event, EventKind, Knowledge, NodeDescription, NodeKey, NodeUpdate, ProtocolKind, Record, Severity,
-    Timestamp, Vehicle,
+    BusSetup, Event, EventKind, Knowledge, NodeDescription, NodeKey, NodeUpdate, ProtocolKind, Severity, Timestamp,
+    Vehicle,
 };
 use padcheck_recording::{Error, Format, Reader};
 
@@ -83,8 +83,10 @@ fn bus_of(reader: &Reader, buses: &[DefinedBus], index: usize) -> DefinedBus {
     DefinedBus { setup: BusSetup { protocol, name, definitions: files, ..own.unwrap_or_default() }, definitions }
 }
 
+/// Decodes the record that `reader` has reached.
 #[inline]
-fn feed(reader: &Reader, buses: &[DefinedBus], decoder: &mut Decoder, record: &Record, batch: &mut Batch) {
+fn feed(reader: &Reader, buses: &[DefinedBus], decoder: &mut Decoder, batch: &mut Batch) {
+    let Some(record) = reader.record() else { return };
     while decoder.bus_count() <= usize::from(record.bus) {
         decoder.add_bus(&bus_of(reader, buses, decoder.bus_count()));
     }
@@ -104,7 +106,8 @@ fn described<'a>(
 
 impl Playback {
     pub fn open(path: &Path, options: &PlaybackOptions) -> Result<Self, Error> {
-        let reader = Reader::open(path)?;
+        let mut reader = Reader::open(path)?;
+        reader.read_ahead();
         let buses = define_buses(&reader, options)
             .map_err(|error| Error::refused(path, format!("cannot be decoded: {error}")))?;
         let decoder = Decoder::awaiting(&buses);
@@ -125,29 +128,29 @@ impl Playback {
         })
     }
 
-    /// Decodes one more record into `batch`, and gives it back. The call that gives `None` or an error
-    /// still adds what was held back.
+    /// Decodes one more record into `batch`, and tells whether there was one; the reader then shows it. The call that
+    /// finds none, or an error, still adds what was held back.
     #[inline]
-    pub fn next(&mut self, batch: &mut Batch) -> Result<Option<Record>, Error> {
-        let result = self.reader.next();
-        let Ok(Some(record)) = &result else {
+    pub fn advance(&mut self, batch: &mut Batch) -> Result<bool, Error> {
+        let result = self.reader.advance();
+        let Some(time) = self.reader.record().map(|record| record.time) else {
             if !std::mem::replace(&mut self.finished, true) {
                 self.decoder.finish(self.latest, batch);
             }
-            return result;
+            return result.map(|()| false);
         };
-        self.latest = self.latest.max(record.time);
+        self.latest = self.latest.max(time);
         if self.setup_revision != Some(self.reader.setup_revision()) {
-            self.follow_setup(record.time, batch);
+            self.follow_setup(time, batch);
         }
         let known_changes = batch.changes.len();
-        feed(&self.reader, &self.buses, &mut self.decoder, record, batch);
+        feed(&self.reader, &self.buses, &mut self.decoder, batch);
         if batch.changes.len() > known_changes {
             let undescribed: Vec<NodeKey> =
                 described(&batch.changes[known_changes..], &Knowledge::Missing).map(|(key, _)| key).collect();
-            undescribed.into_iter().for_each(|key| self.offer_description(record.time, key, batch));
+            undescribed.into_iter().for_each(|key| self.offer_description(time, key, batch));
         }
-        result
+        Ok(true)
     }
 
     fn follow_setup(&mut self, now: Timestamp, batch: &mut Batch) {
@@ -234,11 +237,11 @@ impl Scout {
         while !self.found.contains_key(&key)
             && let Some((reader, decoder)) = reading
         {
-            let Ok(Some(record)) = reader.next() else {
+            if reader.advance().is_err() || reader.record().is_none() {
                 *reading = None;
                 break;
-            };
-            feed(reader, buses, decoder, &record, &mut batch);
+            }
+            feed(reader, buses, decoder, &mut batch);
             for (key, node) in described(&batch.changes, &Knowledge::Complete) {
                 self.found.entry(key).or_insert_with(|| node.clone());
             }

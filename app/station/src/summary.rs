@@ -59,10 +59,10 @@ impl Summary {
         let (mut playback, mut batch) = (Playback::open(path, options)?, Batch::default());
         let mut tally = Tally::default();
         for number in 0u64.. {
-            let record = playback.next(&mut batch)?;
+            playback.advance(&mut batch)?;
             tally.take_batch(&mut batch);
-            let Some(record) = record else { break };
-            tally.take_record(&record);
+            let Some(record) = playback.reader().record() else { break };
+            tally.take_record(record);
             if number.is_multiple_of(4096) && !go_on(playback.reader().progress()) {
                 return Ok(None);
             }

@@ -13,6 +13,7 @@ use padcheck_protocols::Guesser;
 
 use crate::decoder::{Batch, Decoder, VehicleChange};
 use crate::health::{Diagnosis, Health};
+use crate::history::Columns;
 use crate::limits::LimitWatcher;
 use crate::store::{Bus, Store, TracedFrame};
 use crate::workspace::Rules;
@@ -44,21 +45,6 @@ pub(crate) struct Watch {
     frames: Vec<TracedFrame>,
     outages: Vec<(Timestamp, NodeKey)>,
     told: BTreeMap<(u8, &'static str), Timestamp>,
-}
-
-/// The part of publishing that takes time, for a caller who would like the watch free meanwhile.
-#[derive(Default)]
-pub(crate) struct Bulk {
-    pub rows: Rows,
-    frames: Vec<TracedFrame>,
-}
-
-impl Bulk {
-    /// The rest must have been published.
-    pub fn publish(&self, store: &mut Store) {
-        store.history.append(self.rows.iter(), &store.vehicle);
-        store.trace.extend(&self.frames);
-    }
 }
 
 impl Watch {
@@ -100,8 +86,8 @@ impl Watch {
             self.guessers.entry(bus).or_default().note(frame);
         }
         match *activity {
-            Activity::Frame(frame, direction) if self.keeps_history && self.frames.len() < MOST_WAITING_ROWS => {
-                self.frames.push(TracedFrame { time, bus, frame, direction });
+            Activity::Frame(ref frame, direction) if self.keeps_history && self.frames.len() < MOST_WAITING_ROWS => {
+                self.frames.push(TracedFrame { time, bus, frame: *frame, direction });
             }
             Activity::Lost(cause, _) => {
                 let total = self.health(bus).losses.get(&cause).copied().unwrap_or_default();
@@ -179,12 +165,10 @@ impl Watch {
         }
     }
 
-    /// Replaces what is in `bulk` with what is waiting, which the next publishing then leaves out.
-    pub fn take_bulk(&mut self, bulk: &mut Bulk) {
-        bulk.rows.clear();
-        bulk.frames.clear();
-        std::mem::swap(&mut self.rows, &mut bulk.rows);
-        std::mem::swap(&mut self.frames, &mut bulk.frames);
+    /// Moves the waiting rows to `columns`. The next publishing leaves them out.
+    pub fn take_rows(&mut self, columns: &mut Columns, decoder: &Decoder) {
+        columns.fill(self.rows.iter(), decoder.vehicle());
+        self.rows.clear();
     }
 
     pub fn publish(&mut self, now: Timestamp, decoder: &Decoder, store: &mut Store) {
@@ -193,8 +177,7 @@ impl Watch {
         self.rows.clear();
         store.events.extend(self.events.drain(..));
         store.events.note_outages(self.outages.drain(..));
-        store.trace.extend(&self.frames);
-        self.frames.clear();
+        store.trace.take(&mut self.frames);
         self.buses
             .iter_mut()
             .zip(0..=u8::MAX)

@@ -8,8 +8,14 @@ pub fn dlc_to_len(dlc: u8) -> usize {
 }
 
 /// The smallest FD length code that holds `len` bytes, or `None` above 64.
+#[inline]
 pub fn len_to_dlc(len: usize) -> Option<u8> {
-    FD_LENGTHS.iter().position(|&fits| usize::from(fits) >= len).map(|dlc| dlc as u8)
+    match len {
+        0..=8 => Some(len as u8),
+        9..=24 => Some(6 + len.div_ceil(4) as u8),
+        25..=64 => Some(11 + len.div_ceil(16) as u8),
+        _ => None,
+    }
 }
 
 /// Why a frame cannot exist.
@@ -107,7 +113,12 @@ pub struct Frame {
 impl Frame {
     /// A frame of any kind. FD data is padded with zeros to the next FD length.
     /// A remote frame keeps only the length of `data`.
+    #[inline(always)]
     pub fn new(id: Id, kind: FrameKind, data: &[u8]) -> Result<Self, FrameError> {
+        // A busy bus is mostly full frames, which need no padding.
+        if let (FrameKind::Fd { .. }, Ok(data)) = (kind, data.try_into()) {
+            return Ok(Self { id, kind, len: 64, data });
+        }
         let max = if matches!(kind, FrameKind::Fd { .. }) { 64 } else { 8 };
         let dlc = len_to_dlc(data.len()).filter(|_| data.len() <= max);
         let dlc = dlc.ok_or(FrameError::TooLong { len: data.len(), max })?;
@@ -119,6 +130,7 @@ impl Frame {
     }
 
     /// A classic data frame.
+    #[inline]
     pub fn classic(id: Id, data: &[u8]) -> Result<Self, FrameError> {
         Self::new(id, FrameKind::Classic, data)
     }
@@ -226,6 +238,13 @@ mod tests {
         let frame = Frame::fd(Id::standard(0x61), &[7; 9], true).unwrap();
         assert_eq!(frame.dlc(), 9);
         assert_eq!(frame.to_string(), "061##1070707070707070707000000");
+    }
+
+    #[test]
+    fn each_length_gets_the_smallest_code_that_holds_it() {
+        for len in 0..100 {
+            assert_eq!(len_to_dlc(len), (0..16).find(|dlc| dlc_to_len(*dlc) >= len));
+        }
     }
 
     #[test]

@@ -14,11 +14,13 @@ impl Timestamp {
     pub const MAX: Self = Self(i64::MAX);
 
     /// The time since `earlier`, or zero if that is not earlier.
+    #[inline]
     pub fn since(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0).max(0).unsigned_abs())
     }
 
     /// Seconds since `origin`; negative before it.
+    #[inline]
     pub fn seconds_since(self, origin: Self) -> f64 {
         self.0.saturating_sub(origin.0) as f64 / 1e9
     }
@@ -29,12 +31,14 @@ impl Timestamp {
     }
 }
 
+#[inline]
 fn nanos(duration: Duration) -> i64 {
     i64::try_from(duration.as_nanos()).unwrap_or(i64::MAX)
 }
 
 impl Add<Duration> for Timestamp {
     type Output = Self;
+    #[inline]
     fn add(self, duration: Duration) -> Self {
         Self(self.0.saturating_add(nanos(duration)))
     }
@@ -48,6 +52,7 @@ impl AddAssign<Duration> for Timestamp {
 
 impl Sub<Duration> for Timestamp {
     type Output = Self;
+    #[inline]
     fn sub(self, duration: Duration) -> Self {
         Self(self.0.saturating_sub(nanos(duration)))
     }

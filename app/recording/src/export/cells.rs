@@ -14,7 +14,8 @@ pub(super) fn push_integer(out: &mut Vec<u8>, integer: impl itoa::Integer) {
 
 #[inline]
 fn push_six_digits(out: &mut Vec<u8>, number: u32) {
-    out.extend_from_slice(&[100_000, 10_000, 1000, 100, 10, 1].map(|place| b'0' + (number / place % 10) as u8));
+    let digit = |place: u32| b'0' + (number / place % 10) as u8;
+    out.extend_from_slice(&[digit(100_000), digit(10_000), digit(1000), digit(100), digit(10), digit(1)]);
 }
 
 /// Seconds with six decimals.
@@ -34,7 +35,7 @@ pub(super) fn unix_seconds(time: Timestamp) -> f64 {
 }
 
 /// The shortest text that reads back to the same bits. Booleans are 0 and 1.
-#[inline]
+#[inline(always)]
 pub(super) fn push_value(out: &mut Vec<u8>, value: Value, decimal_sign: u8) {
     /// The one f32 whose shortest text becomes its neighbour when read as an f64 and then narrowed, as Python does.
     const ROUNDED_TWICE: u32 = 0x15ae_43fd;

@@ -3,27 +3,32 @@
 use std::io;
 use std::path::Path;
 
-use padcheck_model::{Event, EventKind, Timestamp};
+use padcheck_model::{Event, EventKind, Timestamp, Value};
 
 use super::cells::{Utc, microseconds, push_seconds, push_value};
-use super::plan::{Line, Plan, Series, Sink};
+use super::plan::{Plan, Series, Sink};
 use super::spool::Spool;
+use super::workers::{Style, Workers};
 use super::{Destination, Dialect, Watch};
 
-const BUFFER_BYTES: usize = 256 << 10;
-
-struct Rows<'a> {
-    destination: Destination<'a>,
-    dialect: Dialect,
+/// Rows on their way to the file.
+pub(super) struct Text {
+    pub dialect: Dialect,
     buffer: Vec<u8>,
-    count: u64,
+    rows: u64,
     utc: Utc,
 }
 
-impl<'a> Rows<'a> {
-    fn new<T: AsRef<str>>(destination: Destination<'a>, dialect: Dialect, header: impl IntoIterator<Item = T>) -> Self {
-        let buffer = [dialect.file_start(), &dialect.cells(header), dialect.line_end()].concat();
-        Self { destination, dialect, buffer, count: 0, utc: Utc::default() }
+impl Text {
+    pub fn new(dialect: Dialect) -> Self {
+        Self { dialect, buffer: Vec::new(), rows: 0, utc: Utc::default() }
+    }
+
+    fn with_header<T: AsRef<str>>(dialect: Dialect, header: impl IntoIterator<Item = T>) -> Self {
+        Self {
+            buffer: [dialect.file_start(), &dialect.cells(header), dialect.line_end()].concat(),
+            ..Self::new(dialect)
+        }
     }
 
     /// The cells `elapsed_s` and `utc`.
@@ -45,18 +50,16 @@ impl<'a> Rows<'a> {
     }
 
     #[inline]
-    fn end_row(&mut self) -> io::Result<()> {
+    fn end_row(&mut self) {
         self.buffer.extend_from_slice(self.dialect.line_end());
-        self.count += 1;
-        if self.buffer.len() >= BUFFER_BYTES {
-            self.destination.write_all(&self.buffer)?;
-            self.buffer.clear();
-        }
-        Ok(())
+        self.rows += 1;
     }
 
-    fn finish(self) -> io::Result<u64> {
-        self.destination.write_all(&self.buffer).map(|()| self.count)
+    /// Empties it, and tells how many rows that were.
+    pub fn write_to(&mut self, destination: Destination<'_>) -> io::Result<u64> {
+        destination.write_all(&self.buffer)?;
+        self.buffer.clear();
+        Ok(std::mem::take(&mut self.rows))
     }
 }
 
@@ -67,85 +70,83 @@ pub(super) const TIMES: [&str; 2] = ["elapsed_s", "utc"];
 pub(super) const LONG_COLUMNS: [&str; 6] = ["time", "node_id", "node", "field", "value", "unit"];
 
 /// A row for each time, a column for each field.
-pub struct WideCsv<'a> {
-    rows: Rows<'a>,
-    plan: &'a Plan,
+pub fn wide_csv<'a>(destination: Destination<'a>, plan: &Plan, dialect: Dialect) -> Box<dyn Sink + 'a> {
+    let &Plan { zero, has_markers, simulated, .. } = plan;
+    let last = [has_markers.then_some(MARKER), simulated.then_some(ORIGIN.0)].into_iter().flatten();
+    let header = TIMES.map(String::from).into_iter().chain(plan.series.iter().map(Series::heading));
+    let header = Text::with_header(dialect, header.chain(last.map(String::from)));
+    Box::new(Workers::new(destination, Wide { series: plan.series.len(), zero, has_markers, simulated }, header))
 }
 
-impl<'a> WideCsv<'a> {
-    pub fn new(destination: Destination<'a>, plan: &'a Plan, dialect: Dialect) -> Self {
-        let last = [plan.has_markers.then_some(MARKER), plan.simulated.then_some(ORIGIN.0)].into_iter().flatten();
-        let header = TIMES.map(String::from).into_iter().chain(plan.series.iter().map(Series::heading));
-        Self { rows: Rows::new(destination, dialect, header.chain(last.map(String::from))), plan }
+struct Wide {
+    series: usize,
+    zero: Timestamp,
+    has_markers: bool,
+    simulated: bool,
+}
+
+impl Style for Wide {
+    fn columns(&self) -> usize {
+        self.series
     }
-}
 
-impl Sink for WideCsv<'_> {
-    fn line(&mut self, line: &Line) -> io::Result<()> {
-        let Self { rows, plan } = self;
-        rows.push_times(line.time, plan.zero);
-        let (separator, decimal_sign) = (rows.dialect.separator(), rows.dialect.decimal_sign());
+    fn spell(&self, time: Timestamp, cells: &[(usize, Value)], marker: &str, text: &mut Text) {
+        text.push_times(time, self.zero);
+        let (separator, decimal_sign) = (text.dialect.separator(), text.dialect.decimal_sign());
         let mut next = 0;
-        for &(series, value) in &line.cells {
+        for &(series, value) in cells {
             if series > next {
-                rows.push_separators(series - next);
+                text.push_separators(series - next);
             }
-            rows.buffer.push(separator);
-            push_value(&mut rows.buffer, value, decimal_sign);
+            text.buffer.push(separator);
+            push_value(&mut text.buffer, value, decimal_sign);
             next = series + 1;
         }
-        rows.push_separators(plan.series.len() - next);
-        if plan.has_markers {
-            rows.push_cells(rows.dialect.text(&line.marker).as_bytes());
+        text.push_separators(self.series - next);
+        if self.has_markers {
+            text.push_cells(text.dialect.text(marker).as_bytes());
         }
-        if plan.simulated {
-            rows.push_cells(ORIGIN.1.as_bytes());
+        if self.simulated {
+            text.push_cells(ORIGIN.1.as_bytes());
         }
-        rows.end_row()
-    }
-
-    fn finish(self: Box<Self>) -> io::Result<u64> {
-        self.rows.finish()
+        text.end_row();
     }
 }
 
 /// A row for each sample.
-pub struct LongCsv<'a> {
-    rows: Rows<'a>,
+pub fn long_csv<'a>(destination: Destination<'a>, plan: &Plan, dialect: Dialect) -> Box<dyn Sink + 'a> {
+    let around = |series: &Series| {
+        let names = ["", &series.node.id.to_string(), &series.node_name, &series.field, ""];
+        (dialect.cells(names), dialect.cells(["", &series.calibration.unit]))
+    };
+    let style = Long { around: plan.series.iter().map(around).collect() };
+    Box::new(Workers::new(destination, style, Text::with_header(dialect, LONG_COLUMNS)))
+}
+
+struct Long {
     /// For each series, the cells before and after its value.
     around: Vec<(Vec<u8>, Vec<u8>)>,
-    time: Vec<u8>,
 }
 
-impl<'a> LongCsv<'a> {
-    pub fn new(destination: Destination<'a>, plan: &Plan, dialect: Dialect) -> Self {
-        let around = |series: &Series| {
-            let names = ["", &series.node.id.to_string(), &series.node_name, &series.field, ""];
-            (dialect.cells(names), dialect.cells(["", &series.calibration.unit]))
-        };
-        let around = plan.series.iter().map(around).collect();
-        Self { rows: Rows::new(destination, dialect, LONG_COLUMNS), around, time: Vec::new() }
+impl Style for Long {
+    fn columns(&self) -> usize {
+        LONG_COLUMNS.len()
     }
-}
 
-impl Sink for LongCsv<'_> {
-    fn line(&mut self, line: &Line) -> io::Result<()> {
-        let decimal_sign = self.rows.dialect.decimal_sign();
-        self.time.clear();
-        push_seconds(&mut self.time, microseconds(line.time), decimal_sign);
-        for &(series, value) in &line.cells {
-            let (before, after) = &self.around[series];
-            self.rows.buffer.extend_from_slice(&self.time);
-            self.rows.buffer.extend_from_slice(before);
-            push_value(&mut self.rows.buffer, value, decimal_sign);
-            self.rows.buffer.extend_from_slice(after);
-            self.rows.end_row()?;
+    fn spell(&self, time: Timestamp, cells: &[(usize, Value)], _: &str, text: &mut Text) {
+        let (decimal_sign, mut spelt_time) = (text.dialect.decimal_sign(), None);
+        for &(series, value) in cells {
+            let ((before, after), start) = (&self.around[series], text.buffer.len());
+            match spelt_time {
+                Some(earlier) => text.buffer.extend_from_within(earlier),
+                None => push_seconds(&mut text.buffer, microseconds(time), decimal_sign),
+            }
+            spelt_time = Some(start..text.buffer.len());
+            text.buffer.extend_from_slice(before);
+            push_value(&mut text.buffer, value, decimal_sign);
+            text.buffer.extend_from_slice(after);
+            text.end_row();
         }
-        Ok(())
-    }
-
-    fn finish(self: Box<Self>) -> io::Result<u64> {
-        self.rows.finish()
     }
 }
 
@@ -168,16 +169,20 @@ impl EventsCsv {
 
     pub fn write(self, to: Destination<'_>, zero: Timestamp, simulated: bool, watch: Watch<'_>) -> io::Result<u64> {
         let header = TIMES.into_iter().chain(["severity", "kind", "node_id", "text"]);
-        let mut rows = Rows::new(to, self.dialect, header.chain(simulated.then_some(ORIGIN.0)));
+        let (mut text, mut rows) = (Text::with_header(self.dialect, header.chain(simulated.then_some(ORIGIN.0))), 0);
         self.spool.drain(watch, |entry| {
-            rows.push_times(entry.time, zero);
-            rows.push_cells(entry.bytes);
+            text.push_times(entry.time, zero);
+            text.push_cells(entry.bytes);
             if simulated {
-                rows.push_cells(ORIGIN.1.as_bytes());
+                text.push_cells(ORIGIN.1.as_bytes());
             }
-            rows.end_row()
+            text.end_row();
+            if text.rows >= 1024 {
+                rows += text.write_to(to)?;
+            }
+            Ok(())
         })?;
-        rows.finish()
+        Ok(rows + text.write_to(to)?)
     }
 }
 

@@ -13,6 +13,7 @@ mod plan;
 mod resample;
 mod samples;
 mod spool;
+mod workers;
 
 use std::io;
 
@@ -22,7 +23,7 @@ pub use plan::{Line, Plan, Series, Sink, TablePlan};
 pub use resample::Grid;
 pub use samples::{NodeChange, Samples};
 
-pub use self::csv::{EventsCsv, LongCsv, WideCsv};
+pub use self::csv::{EventsCsv, long_csv, wide_csv};
 pub use self::mcap::{DecodedMcap, McapCopy};
 pub use self::parquet::{LongParquet, WideParquet};
 

@@ -55,7 +55,13 @@ impl Plan {
     #[inline]
     pub(super) fn read(&self, table: &TablePlan, row: &[u8], cells: &mut Vec<(usize, Value)>) {
         for (series, column) in &table.columns {
-            if let Some(raw) = column.read(row) {
+            // The commonest case is spelt out, as a value of unknown type is slow to move.
+            if column.data_type == DataType::F32
+                && self.series[*series].calibration.keeps_value()
+                && let Some(bytes) = row.get(column.offset..).and_then(<[u8]>::first_chunk)
+            {
+                cells.push((*series, Value::F32(f32::from_le_bytes(*bytes))));
+            } else if let Some(raw) = column.read(row) {
                 cells.push((*series, self.series[*series].calibration.shown(raw)));
             }
         }

@@ -133,7 +133,7 @@ impl Blf {
 }
 
 impl Source for Blf {
-    fn next(&mut self, findings: &mut Findings) -> io::Result<Option<Record>> {
+    fn next(&mut self, findings: &mut Findings, records: &mut Vec<Record>) -> io::Result<bool> {
         loop {
             let rest = &self.objects[self.offset..];
             match next_object(rest) {
@@ -142,7 +142,10 @@ impl Source for Blf {
                     (self.offset, self.lost) = (self.offset + at + size, false);
                     let Some(parsed) = parsed else { continue };
                     match parsed.and_then(|parsed| self.record(parsed, findings)) {
-                        Some(record) => return Ok(Some(record)),
+                        Some(record) => {
+                            records.push(record);
+                            return Ok(true);
+                        }
                         None => {
                             findings.fault(|| format!("a frame before byte {} is not valid", self.input.position()))
                         }
@@ -154,7 +157,7 @@ impl Source for Blf {
                 }
                 Next::Object { .. } | Next::TooShort => {
                     if !self.load(findings)? {
-                        return Ok(None);
+                        return Ok(false);
                     }
                 }
             }

@@ -64,6 +64,7 @@ impl Candump {
 }
 
 impl LineFormat for Candump {
+    #[inline(always)]
     fn parse(&mut self, line: &[u8], maybe_cut: bool, findings: &mut Findings) -> Parsed {
         if line.starts_with(b"DROPCOUNT:") {
             return if findings.setup.buses.is_empty() { Ok(None) } else { self.dropped(line, findings) };
@@ -104,7 +105,7 @@ fn split_time(line: &[u8]) -> (Option<&[u8]>, &[u8]) {
 }
 
 /// The identifier's width decides whether it is extended, not its value.
-#[inline]
+#[inline(always)]
 fn activity(id: &[u8], kind: FrameKind, data: &[u8], direction: Direction) -> Result<Activity, &'static str> {
     let value = number(id, 16).filter(|_| matches!(id.len(), 3 | 8)).ok_or(BAD_ID)?;
     if value >> 29 == ERROR_FLAG >> 29 {
@@ -115,7 +116,7 @@ fn activity(id: &[u8], kind: FrameKind, data: &[u8], direction: Direction) -> Re
     Ok(Activity::Frame(words::frame(value, id.len() == 8, kind, data)?, direction))
 }
 
-#[inline]
+#[inline(always)]
 fn log_form(id: &[u8], payload: &[u8], mark: &[u8], maybe_cut: bool) -> Result<Activity, &'static str> {
     if id.len() == 5 {
         return Err("CAN XL is not supported");
@@ -146,19 +147,34 @@ fn log_form(id: &[u8], payload: &[u8], mark: &[u8], maybe_cut: bool) -> Result<A
 #[inline]
 fn unhex(hex: &[u8], data: &mut [u8; 64]) -> Result<usize, &'static str> {
     let (pairs, odd) = hex.as_chunks::<2>();
-    let mut seen = 0;
-    for (byte, pair) in data.iter_mut().zip(pairs) {
+    let mut is_hex = odd.is_empty() && pairs.len() <= data.len();
+    for (bytes, digits) in data.as_chunks_mut().0.iter_mut().zip(hex.as_chunks().0) {
+        is_hex &= unhex_sixteen(digits, bytes);
+    }
+    for (byte, pair) in data.iter_mut().zip(pairs).skip(pairs.len() / 16 * 16) {
         let (high, low) = (DIGITS[usize::from(pair[0])], DIGITS[usize::from(pair[1])]);
-        seen |= high | low;
+        is_hex &= high | low <= 0xf;
         *byte = high << 4 | low;
     }
-    if seen <= 0xf && odd.is_empty() && pairs.len() <= data.len() {
+    if is_hex {
         return Ok(pairs.len());
     }
     if !hex.contains(&b'.') {
         return Err("its data is not up to 64 pairs of hex digits");
     }
     unhex(&hex.iter().copied().filter(|&byte| byte != b'.').collect::<Vec<u8>>(), data)
+}
+
+/// Tells whether all were hex digits. It has neither a table nor a branch, so that it becomes vector instructions.
+#[inline(always)]
+fn unhex_sixteen(digits: &[u8; 32], bytes: &mut [u8; 16]) -> bool {
+    let is_digit = |digit: u8| (digit.wrapping_sub(b'0') < 10) | ((digit | 0x20).wrapping_sub(b'a') < 6);
+    for (byte, pair) in bytes.iter_mut().zip(digits.as_chunks().0) {
+        let pair = u16::from_le_bytes(*pair);
+        let nibbles = (pair & 0x0f0f) + 9 * (pair >> 6 & 0x0101);
+        *byte = (nibbles << 4 | nibbles >> 8) as u8;
+    }
+    digits.iter().fold(true, |all, digit| all & is_digit(*digit))
 }
 
 /// `123 [4] 11 22 33 44`, perhaps led by `RX B E`. An FD frame's length has two digits.

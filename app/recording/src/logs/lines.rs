@@ -61,9 +61,13 @@ fn ending(bytes: &[u8]) -> usize {
 /// Trims a line, and drops what terminals (colours), mail (no-break spaces), joining files and DOS leave in it.
 #[inline]
 pub(super) fn tidy(line: &[u8]) -> Cow<'_, [u8]> {
-    if line.is_ascii() && memchr::memchr2(0x1a, 0x1b, line).is_none() {
-        return Cow::Borrowed(line.trim_ascii());
-    }
+    // Without an early exit, many bytes are looked at with each instruction.
+    let is_odd = line.iter().fold(0, |odd, byte| odd | byte | u8::from(byte | 1 == 0x1b) << 7) >= 0x80;
+    if is_odd { Cow::Owned(without_oddities(line)) } else { Cow::Borrowed(line.trim_ascii()) }
+}
+
+#[cold]
+fn without_oddities(line: &[u8]) -> Vec<u8> {
     let text = crate::text::decode(line).replace(['\u{a0}', '\u{feff}', '\u{1a}'], " ");
     let mut parts = text.split("\x1b[");
     let mut plain = parts.next().unwrap_or_default().to_owned();
@@ -76,7 +80,7 @@ pub(super) fn tidy(line: &[u8]) -> Cow<'_, [u8]> {
             None => plain.extend(["\x1b[", part]),
         }
     }
-    Cow::Owned(plain.trim_ascii().into())
+    plain.trim_ascii().into()
 }
 
 fn skip(findings: &mut Findings, number: u64, reason: &str, line: &[u8]) {
@@ -88,11 +92,12 @@ fn skip(findings: &mut Findings, number: u64, reason: &str, line: &[u8]) {
 }
 
 impl<F: LineFormat> Source for TextLog<F> {
-    fn next(&mut self, findings: &mut Findings) -> io::Result<Option<Record>> {
+    #[inline(always)]
+    fn next(&mut self, findings: &mut Findings, records: &mut Vec<Record>) -> io::Result<bool> {
         loop {
             let bytes = self.input.peek(MAX_LINE + 3)?;
             if bytes.is_empty() {
-                return Ok(None);
+                return Ok(false);
             }
             self.number += 1;
             let end = memchr::memchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len());
@@ -103,13 +108,16 @@ impl<F: LineFormat> Source for TextLog<F> {
             }
             let line = &*tidy(&bytes[..end]);
             let parsed = if line.is_empty() { Ok(None) } else { self.format.parse(line, end == bytes.len(), findings) };
-            if let Err(reason) = parsed {
-                skip(findings, self.number, reason, line);
+            let is_record = matches!(parsed, Ok(Some(_)));
+            match parsed {
+                Ok(Some(record)) => records.push(record),
+                Ok(None) => {}
+                Err(reason) => skip(findings, self.number, reason, line),
             }
             let used = end + ending(&bytes[end..]);
             self.input.consume(used);
-            if let Ok(Some(record)) = parsed {
-                return Ok(Some(record));
+            if is_record {
+                return Ok(true);
             }
         }
     }

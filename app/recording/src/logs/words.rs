@@ -66,20 +66,25 @@ pub(super) fn number(word: &[u8], radix: u32) -> Option<u32> {
 #[inline]
 pub(super) fn fixed(word: &[u8], decimals: u32) -> Option<i64> {
     let (sign, digits) = word.strip_prefix(b"-").map_or((1, word), |digits| (-1, digits));
-    let (mut value, mut missing, mut in_fraction) = (0i64, decimals, false);
-    digits.first().filter(|first| first.is_ascii_digit())?;
-    for &byte in digits {
-        match byte {
-            b'0'..=b'9' if in_fraction && missing == 0 => {}
-            b'0'..=b'9' => {
-                value = value.checked_mul(10)?.checked_add(i64::from(byte - b'0'))?;
-                missing -= u32::from(in_fraction);
-            }
-            b'.' | b',' if !in_fraction => in_fraction = true,
-            _ => return None,
-        }
-    }
-    Some(sign * value.checked_mul(10i64.pow(missing))?)
+    let (whole, fraction) = match digits.iter().position(|byte| !byte.is_ascii_digit()) {
+        Some(point) if matches!(digits[point], b'.' | b',') => (&digits[..point], &digits[point + 1..]),
+        Some(_) => return None,
+        None => (digits, &[][..]),
+    };
+    whole.first().filter(|_| fraction.iter().all(u8::is_ascii_digit))?;
+    let fraction = &fraction[..fraction.len().min(decimals as usize)];
+    let [whole_part, fraction_part] = [integer(whole)?, integer(fraction)?];
+    let fraction_part = fraction_part * 10i64.pow(decimals - fraction.len() as u32);
+    Some(sign * whole_part.checked_mul(10i64.pow(decimals))?.checked_add(fraction_part)?)
+}
+
+/// Of nothing but decimal digits.
+#[inline]
+fn integer(digits: &[u8]) -> Option<i64> {
+    // Up to 18 cannot overflow.
+    let (safe, rest) = digits.split_at(digits.len().min(18));
+    let value = safe.iter().fold(0, |value, digit| value * 10 + i64::from(digit & 15));
+    rest.iter().try_fold(value, |value, digit| value.checked_mul(10)?.checked_add(i64::from(digit & 15)))
 }
 
 pub(super) fn direction(word: &[u8]) -> Option<Direction> {
@@ -115,7 +120,7 @@ pub(super) fn is(word: &[u8], name: &str) -> bool {
     word.eq_ignore_ascii_case(name.as_bytes())
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn frame(id: u32, extended: bool, kind: FrameKind, data: &[u8]) -> Result<Frame, &'static str> {
     Frame::new(Id::new(id, extended).map_err(|_| BAD_ID)?, kind, data).map_err(|_| BAD_LENGTH)
 }

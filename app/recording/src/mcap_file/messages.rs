@@ -132,26 +132,35 @@ fn encode_frame(bus: u8, frame: &Frame, direction: Direction, out: &mut Vec<u8>)
     out.extend_from_slice(frame.data());
 }
 
-#[inline]
-pub(super) fn decode(channel: Channel, time: Timestamp, bytes: &[u8]) -> Option<Record> {
-    if channel == Channel::Frames { decode_frame(time, bytes) } else { decode_json(time, bytes) }
+/// Appends the record, and gives its bus.
+#[inline(always)]
+pub(super) fn decode(channel: Channel, time: Timestamp, bytes: &[u8], records: &mut Vec<Record>) -> Option<u8> {
+    match channel {
+        Channel::Frames => decode_frame(time, bytes, records),
+        _ => Some(records.push_mut(decode_json(time, bytes)?).bus),
+    }
 }
 
-#[inline]
-fn decode_frame(time: Timestamp, bytes: &[u8]) -> Option<Record> {
+#[inline(always)]
+fn decode_frame(time: Timestamp, bytes: &[u8], records: &mut Vec<Record>) -> Option<u8> {
     let (head, data) = bytes.split_first_chunk::<16>()?;
     let (bus, flags, dlc) = (head[8], head[9], head[10]);
     let data = data.get(..le::<4>(head, 12)? as usize)?;
     let id = Id::new(le::<4>(head, 4)? as u32, flags & EXTENDED != 0).ok()?;
-    let frame = match flags & (REMOTE | FD) {
-        0 => Frame::classic(id, data).ok()?,
-        FD => Frame::new(id, FrameKind::Fd { brs: flags & BRS != 0, esi: flags & ESI != 0 }, data).ok()?,
-        _ => Frame::remote(id, dlc),
-    };
     let direction = if flags & SENT != 0 { Direction::Sent } else { Direction::Received };
-    Some(Record { time, bus, item: RecordItem::Activity(Activity::Frame(frame, direction)) })
+    let record = |frame| Record { time, bus, item: RecordItem::Activity(Activity::Frame(frame, direction)) };
+    let fd = FrameKind::Fd { brs: flags & BRS != 0, esi: flags & ESI != 0 };
+    match flags & (REMOTE | FD) {
+        0 => records.push(record(Frame::classic(id, data).ok()?)),
+        // With its length known, a full frame goes straight to its place.
+        FD if data.len() == 64 => records.push(record(Frame::new(id, fd, data).ok()?)),
+        FD => records.push(record(Frame::new(id, fd, data).ok()?)),
+        _ => records.push(record(Frame::remote(id, dlc))),
+    }
+    Some(bus)
 }
 
+#[inline(never)]
 fn decode_json(time: Timestamp, bytes: &[u8]) -> Option<Record> {
     let Message { bus, body } = serde_json::from_slice(bytes).ok()?;
     let item = match body {

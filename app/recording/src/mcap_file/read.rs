@@ -126,7 +126,8 @@ impl Records {
 }
 
 impl Source for Records {
-    fn next(&mut self, findings: &mut Findings) -> io::Result<Option<Record>> {
+    #[inline(always)]
+    fn next(&mut self, findings: &mut Findings, records: &mut Vec<Record>) -> io::Result<bool> {
         loop {
             let rest = &self.container.records[self.offset..];
             let Some((opcode, body)) = split_record(rest) else {
@@ -134,7 +135,7 @@ impl Source for Records {
                 if self.advance(findings)? {
                     continue;
                 }
-                return Ok(None);
+                return Ok(false);
             };
             self.offset += PREFIX + body.len();
             if opcode == op::CHANNEL
@@ -145,20 +146,20 @@ impl Source for Records {
             }
             let (op::MESSAGE, Some((id, sequence, time, payload))) = (opcode, parse_message(body)) else { continue };
             let Some(&Some(channel)) = self.channels.get(id) else { continue };
-            let record = messages::decode(channel, time, payload);
+            let bus = messages::decode(channel, time, payload, records);
             if self.damage.is_some() {
                 self.tell_damage(sequence, time, findings);
             }
             (self.next_sequence, self.last_time) = (sequence.wrapping_add(1), Some(time));
-            let Some(record) = record else {
+            let Some(bus) = bus else {
                 self.not_understood += 1;
                 continue;
             };
-            if findings.setup.buses.len() <= usize::from(record.bus) && !self.seen_setup {
-                findings.setup.buses.resize(usize::from(record.bus) + 1, BusSetup::default());
+            if findings.setup.buses.len() <= usize::from(bus) && !self.seen_setup {
+                findings.setup.buses.resize(usize::from(bus) + 1, BusSetup::default());
                 findings.setup_revision += 1;
             }
-            return Ok(Some(record));
+            return Ok(true);
         }
     }
 }

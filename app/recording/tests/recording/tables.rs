@@ -30,8 +30,8 @@ fn sink<'a>(name: &str, destination: Destination<'a>, plan: &'a Plan) -> io::Res
     Ok(match name {
         "long.parquet" => Box::new(LongParquet::new(destination, plan)?),
         "wide.parquet" => Box::new(WideParquet::new(destination, plan)?),
-        "long.csv" => Box::new(LongCsv::new(destination, plan, Dialect::Plain)),
-        "wide.csv" => Box::new(WideCsv::new(destination, plan, Dialect::Plain)),
+        "long.csv" => long_csv(destination, plan, Dialect::Plain),
+        "wide.csv" => wide_csv(destination, plan, Dialect::Plain),
         _ => Box::new(DecodedMcap::new(McapCopy::new(destination, &crate::support::setup())?, plan)?),
     })
 }
@@ -69,4 +69,17 @@ fn a_disk_that_fills_up_is_an_error_in_every_format() {
             assert_eq!(error.kind(), io::ErrorKind::WriteZero, "{name} with room for {room} bytes");
         }
     }
+}
+
+#[test]
+fn a_csv_that_several_threads_spell_has_every_row_in_order() {
+    let (plan, mut file) = (plan(), Vec::new());
+    let mut sink = long_csv(&mut file, &plan, Dialect::Plain);
+    for number in 0..150_000 {
+        let cells = vec![(0, Value::U64(number)), (1, Value::I64(-1))];
+        sink.line(&Line { time: Timestamp(number as i64 * 1000), cells, marker: String::new() }).unwrap();
+    }
+    assert_eq!(sink.finish().unwrap(), 300_000);
+    let rows = (0..150_000).flat_map(|n| [format!("0.{n:06},3,GPS,ticks,{n},"), format!("0.{n:06},3,GPS,skew,-1,")]);
+    assert!(String::from_utf8(file).unwrap().lines().skip(1).eq(rows));
 }

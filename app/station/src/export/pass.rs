@@ -22,9 +22,8 @@ pub(super) struct Pass {
     pub zero: Timestamp,
     pub range: RangeInclusive<Timestamp>,
     input: PathBuf,
+    /// What the record that the reader has reached brought out.
     batch: Batch,
-    /// Its batch waits in `batch`.
-    first: Option<Record>,
     losses: BTreeMap<LossCause, u64>,
     assumed: BTreeSet<String>,
     conflicts: BTreeSet<u32>,
@@ -42,7 +41,8 @@ pub(super) struct Step<'a> {
 impl Pass {
     pub fn open(input: &Path, options: &Options) -> Result<Self, Error> {
         let (mut playback, mut batch) = (Playback::open(input, &options.playback)?, Batch::default());
-        let Some(first) = playback.next(&mut batch)? else {
+        playback.advance(&mut batch)?;
+        let Some(first) = playback.reader().record() else {
             let notes: String = playback.reader().notes().iter().map(|note| format!("; {note}")).collect();
             return Err(Error::Unsuitable(format!("{} holds nothing to export{notes}", input.display())));
         };
@@ -55,18 +55,7 @@ impl Pass {
         // A time copied from an export has lost its nanoseconds, and must still include its own row.
         let range = from..=to + Duration::from_nanos(999);
         let (losses, assumed, conflicts, caveats) = Default::default();
-        Ok(Self {
-            playback,
-            zero,
-            range,
-            input: input.into(),
-            batch,
-            first: Some(first),
-            losses,
-            assumed,
-            conflicts,
-            caveats,
-        })
+        Ok(Self { playback, zero, range, input: input.into(), batch, losses, assumed, conflicts, caveats })
     }
 
     /// Reads the whole file, even past the range: the last calibration counts, and a log need not be in order.
@@ -76,24 +65,25 @@ impl Pass {
         share: f32,
         mut take: impl FnMut(Step<'_>) -> std::io::Result<()>,
     ) -> Result<(), Failure> {
-        let mut record = self.first.take();
         for number in 0u64.. {
             if number.is_multiple_of(4096) {
                 watch(self.playback.reader().progress() * share)?;
             }
-            self.note(record.as_ref());
-            take(Step { record: record.as_ref(), batch: &self.batch, playback: &self.playback })?;
+            self.note();
+            let record = self.playback.reader().record();
+            take(Step { record, batch: &self.batch, playback: &self.playback })?;
             if record.is_none() {
                 break;
             }
             self.batch.clear();
-            record = self.playback.next(&mut self.batch).map_err(Error::File)?;
+            self.playback.advance(&mut self.batch).map_err(Error::File)?;
         }
         Ok(())
     }
 
     #[inline]
-    fn note(&mut self, record: Option<&Record>) {
+    fn note(&mut self) {
+        let record = self.playback.reader().record();
         if let Some(Record { time, item: RecordItem::Activity(Activity::Lost(cause, frames)), .. }) = record
             && self.range.contains(time)
             && *cause != LossCause::DisplayBacklog

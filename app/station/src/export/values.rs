@@ -11,7 +11,7 @@ use padcheck_model::{
     DataType, EventKind, FieldKind, Knowledge, Liveness, NodeUpdate, RecordItem, Row, Timestamp, Value,
 };
 use padcheck_recording::export::{
-    EventsCsv, Grid, LongCsv, LongParquet, NodeChange, Plan, Samples, Sink, Watch, WideCsv, WideParquet,
+    EventsCsv, Grid, LongParquet, NodeChange, Plan, Samples, Sink, Watch, WideParquet, long_csv, wide_csv,
 };
 
 use super::pass::{Pass, Step};
@@ -194,8 +194,8 @@ impl Job<'_> {
         let is_csv = format == Format::Csv;
         let layout = options.layout.unwrap_or(if is_csv { Layout::Wide } else { Layout::Long });
         let sink: Box<dyn Sink> = match layout {
-            Layout::Wide if is_csv => Box::new(WideCsv::new(file, &plan, options.dialect)),
-            Layout::Long if is_csv => Box::new(LongCsv::new(file, &plan, options.dialect)),
+            Layout::Wide if is_csv => wide_csv(file, &plan, options.dialect),
+            Layout::Long if is_csv => long_csv(file, &plan, options.dialect),
             Layout::Wide => Box::new(WideParquet::new(file, &plan)?),
             Layout::Long => Box::new(LongParquet::new(file, &plan)?),
         };

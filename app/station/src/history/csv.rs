@@ -7,7 +7,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use padcheck_model::{DataType, FieldRef, NodeKey, Origin, Timestamp, Value};
-use padcheck_recording::export::{Dialect, Line, Plan, Series, Sink, WideCsv};
+use padcheck_recording::export::{Dialect, Line, Plan, Series, wide_csv};
 use padcheck_recording::{AtomicFile, Error};
 
 use super::{History, Track};
@@ -33,7 +33,7 @@ pub fn save_csv(
     let failed_reads = || store.read().history.pager().failed_reads();
     let failed_before = failed_reads();
     let mut file = AtomicFile::create(path)?;
-    let mut csv = Box::new(WideCsv::new(&mut file, &plan, Dialect::Plain));
+    let mut csv = wide_csv(&mut file, &plan, Dialect::Plain);
     let mut start = Some(*range.start());
     while let Some(from) = start {
         let read = store.read().history.promptly(|history| read_lines(history, &tracks, &plan, from..=end));

@@ -1,6 +1,8 @@
 //! Every sample since the connection or the file began, in columns.
 
+mod columns;
 mod csv;
+mod extremes;
 mod pager;
 mod series;
 mod statistics;
@@ -15,15 +17,20 @@ use std::time::Duration;
 
 use padcheck_model::{FieldKind, FieldRef, Rhythm, Row, TableId, Timestamp, Value, Vehicle};
 
+pub use self::columns::{Columns, Stretch};
 pub use self::csv::save_csv;
+pub(crate) use self::extremes::extremes;
 pub use self::pager::Pager;
 pub use self::statistics::Statistics;
-use self::table::Table;
+use self::table::{Scratch, Table};
 pub use self::thin::Point;
 use crate::folders;
 
 /// What the history may hold in memory. The allocator can keep as much again for each thread that reads it.
 const MEMORY_BUDGET: usize = 64 << 20;
+
+/// Rows that are turned into columns at once, so that a backlog needs no second copy of itself.
+const ROWS_AT_ONCE: usize = 8192;
 
 /// Where one field's samples are. There are several columns if its node came back with other fields.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -63,6 +70,8 @@ struct Run<'a> {
 pub struct History {
     /// Indexed by [`TableId`].
     tables: Vec<Table>,
+    columns: Columns,
+    scratch: Scratch,
     pager: Arc<Pager>,
 }
 
@@ -74,7 +83,7 @@ impl Default for History {
 
 impl History {
     pub fn new(pager: Arc<Pager>) -> Self {
-        Self { tables: Vec::new(), pager }
+        Self { tables: Vec::new(), columns: Columns::default(), scratch: Scratch::default(), pager }
     }
 
     pub fn pager(&self) -> &Arc<Pager> {
@@ -83,24 +92,34 @@ impl History {
 
     /// `vehicle` gives the layouts. Never waits for the disk.
     pub fn append<'a>(&mut self, rows: impl Iterator<Item = Row<'a>>, vehicle: &Vehicle) {
-        self.meet_tables(vehicle);
-        for row in rows {
-            self.tables[row.table.0].push(row.time, row.bytes, None, &self.pager);
+        self.append_with_gaps(rows.map(|row| (row, None)), vehicle);
+    }
+
+    /// A row that stands for others says whether a gap came before it, as its time does not tell.
+    pub(crate) fn append_with_gaps<'a>(
+        &mut self,
+        rows: impl Iterator<Item = (Row<'a>, Option<bool>)>,
+        vehicle: &Vehicle,
+    ) {
+        let (mut rows, mut columns) = (rows.peekable(), std::mem::take(&mut self.columns));
+        while rows.peek().is_some() {
+            columns.fill_with_gaps(rows.by_ref().take(ROWS_AT_ONCE), vehicle);
+            self.extend(&columns, vehicle);
+        }
+        self.columns = columns;
+    }
+
+    /// For a caller who has turned all rows into columns itself.
+    pub(crate) fn extend(&mut self, columns: &Columns, vehicle: &Vehicle) {
+        let new_layouts = vehicle.tables().iter().skip(self.tables.len());
+        self.tables.extend(new_layouts.map(|table| Table::new(table.layout.clone())));
+        for (table, stretch) in columns.stretches() {
+            self.tables[table.0].extend(stretch, &mut self.scratch, &self.pager);
         }
     }
 
-    /// Appends a row that stands for others, so that its time does not tell whether a gap came before.
-    pub(crate) fn append_made_up(&mut self, row: Row<'_>, after_gap: bool, vehicle: &Vehicle) {
-        self.meet_tables(vehicle);
-        self.tables[row.table.0].push(row.time, row.bytes, Some(after_gap), &self.pager);
-    }
-
-    fn meet_tables(&mut self, vehicle: &Vehicle) {
-        let new_layouts = vehicle.tables().iter().skip(self.tables.len());
-        self.tables.extend(new_layouts.map(|table| Table::new(table.layout.clone())));
-    }
-
-    /// What `read` gives, or `None` if the disk would have kept it waiting for long. The pages are then on their way.
+    /// What `read` gives, or `None` if the disk failed, or would have kept it waiting for long. The pages are then on
+    /// their way.
     ///
     /// Whoever holds the store's lock reads this way, so that a stalled disk holds up neither it nor the others.
     pub fn promptly<T>(&self, read: impl FnOnce(&Self) -> T) -> Option<T> {
@@ -191,26 +210,28 @@ impl History {
         }
     }
 
-    /// The line through `range` for a plot `pixels` wide, with one sample beyond each end.
+    /// The line through `range` for a plot `pixels` wide, which goes on beyond each end by a sample or up to a pixel.
     pub fn thinned(&self, track: &Track, range: RangeInclusive<Timestamp>, pixels: usize) -> Vec<Point> {
         let pixel_ns = range.end().0.saturating_sub(range.start().0) / pixels.max(1) as i64;
         self.thinned_to(track, range, pixel_ns)
     }
 
     pub(crate) fn thinned_to(&self, track: &Track, range: RangeInclusive<Timestamp>, pixel_ns: i64) -> Vec<Point> {
-        let (start, end) = range.into_inner();
-        let neighbour = |time: Timestamp, back: usize| {
-            self.columns(track).filter_map(move |(table, _)| {
-                self.time_of(table, table.rows_until(time, &self.pager).checked_sub(back)?)
+        let (start, end) = (*range.start(), *range.end());
+        // Whole blocks at the ends spare a wide plot the pages of single samples, which are mostly on the disk.
+        let beyond = |time: Timestamp, back: bool| {
+            self.columns(track).filter_map(move |(table, _)| match table.block_around(time, pixel_ns, &self.pager) {
+                Some((first, last)) => Some(if back { first } else { last }),
+                None => self.time_of(table, table.rows_until(time, &self.pager).checked_sub(back.into())?),
             })
         };
-        let widened = neighbour(start, 1).max().unwrap_or(start)..=neighbour(end, 0).min().unwrap_or(end);
+        let widened = beyond(start, true).max().unwrap_or(start)..=beyond(end, false).min().unwrap_or(end);
         let mut points: Vec<Point> = Vec::new();
         for run in self.runs(track, widened) {
             if let Some((last, _)) = points.last().filter(|_| !track.holds_value) {
                 points.push((*last, f64::NAN));
             }
-            thin::thin(run.table, run.column, run.rows, pixel_ns, &self.pager, &mut points);
+            thin::thin(run, &range, pixel_ns, &self.pager, &mut points);
         }
         points
     }

@@ -24,7 +24,7 @@ const MOST_SPARE_PAGES: usize = 256;
 enum Haste {
     None,
     Until(Instant),
-    /// A page did not come in time.
+    /// A page did not come in time, or at all.
     GaveUp,
 }
 
@@ -171,8 +171,8 @@ impl Pager {
         if !self.fetching.swap(true, Relaxed) {
             let (reply, answer) = crossbeam_channel::bounded(1);
             _ = self.fetcher.send((page.clone(), reply));
-            if let Ok(bytes) = answer.recv_deadline(deadline) {
-                return bytes;
+            if let Ok(Some(bytes)) = answer.recv_deadline(deadline) {
+                return Some(bytes);
             }
         }
         HASTE.set(Haste::GaveUp);
@@ -190,9 +190,18 @@ impl Pager {
         self.with_file(|file| file.set_len(0)).unwrap();
     }
 
+    /// For whoever adds pages faster than a disk takes them: it helps once the evictor's thread is well behind.
+    pub fn keep_pace(&self) {
+        self.evict_down_to(self.budget.saturating_add(self.budget / 16));
+    }
+
     /// Evicts pages until they fit the budget. It may wait for the disk.
     pub fn make_room(&self) {
-        while self.resident_bytes() > self.budget {
+        self.evict_down_to(self.budget);
+    }
+
+    fn evict_down_to(&self, bytes: usize) {
+        while self.resident_bytes() > bytes {
             let Some(page) = self.resident.lock().pop_front() else { return };
             if page.recently_used.swap(false, Relaxed) {
                 self.resident.lock().push_back(page);

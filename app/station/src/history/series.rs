@@ -13,7 +13,6 @@ pub(super) struct Series {
     pub data_type: DataType,
     width: usize,
     pages: Vec<Arc<Page>>,
-    /// Sealed only when the next entry comes, so that a block just finished is still here.
     tail: Vec<u8>,
 }
 
@@ -22,25 +21,22 @@ impl Series {
         Self { data_type, width: data_type.width(), pages: Vec::new(), tail: Vec::new() }
     }
 
-    /// Appends the entry at the start of `bytes`.
-    #[inline]
-    pub fn push(&mut self, bytes: &[u8], pager: &Pager) {
-        if self.tail.len() == PAGE_ENTRIES * self.width {
-            self.pages.push(pager.add(&self.tail));
-            self.tail.clear();
+    /// Appends entries, and shows `summarise` the whole blocks of `block` entries that this completes.
+    pub fn extend(&mut self, mut bytes: &[u8], block: usize, pager: &Pager, mut summarise: impl FnMut(&[u8])) {
+        let (page, block) = (PAGE_ENTRIES * self.width, block * self.width);
+        while !bytes.is_empty() {
+            let (before, fitting) = (self.tail.len(), bytes.len().min(page - self.tail.len()));
+            // Doubling from an odd size would overshoot the page.
+            self.tail.reserve_exact((before + fitting).next_power_of_two() - before);
+            self.tail.extend_from_slice(&bytes[..fitting]);
+            bytes = &bytes[fitting..];
+            // A block's size is a power of two.
+            summarise(&self.tail[before & !(block - 1)..self.tail.len() & !(block - 1)]);
+            if self.tail.len() == page {
+                self.pages.push(pager.add(&self.tail));
+                self.tail.clear();
+            }
         }
-        // With a constant length, the usual widths are copied without a call.
-        match self.width {
-            4 => self.tail.extend_from_slice(&bytes[..4]),
-            8 => self.tail.extend_from_slice(&bytes[..8]),
-            width => self.tail.extend_from_slice(&bytes[..width]),
-        }
-    }
-
-    /// The bytes of the newest entries, which must not span a page.
-    #[inline]
-    pub fn newest(&self, entries: usize) -> &[u8] {
-        &self.tail[self.tail.len() - entries * self.width..]
     }
 
     pub fn reader<'a>(&'a self, pager: &'a Pager) -> SeriesReader<'a> {

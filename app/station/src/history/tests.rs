@@ -81,15 +81,80 @@ proptest! {
         let read: Vec<_> = fixture.history.samples(&fixture.track(), Timestamp(start)..=Timestamp(end)).map(|s| (s.time.0, s.value)).collect();
         prop_assert_eq!(&read, &inside);
 
+        // The line goes on beyond each end by one sample, or by up to a pixel.
+        let (line, pixel) = (fixture.thinned(start, end, pixels), (end - start) / pixels as i64);
+        let (first, last) = (line[0].0.0, line[line.len() - 1].0.0);
         let after = samples.iter().map(|(time, _)| *time).find(|time| *time > end).unwrap_or(end);
-        let scanned = samples.iter().filter(|(time, _)| (start..=after).contains(time)).map(|(_, value)| value.as_f64());
-        let drawn = fixture.thinned(start, end, pixels).into_iter().map(|(_, value)| value);
+        prop_assert!((start - pixel..=start).contains(&first) && (after..=after.max(end + pixel)).contains(&last));
+        let scanned = samples.iter().filter(|(time, _)| (first..=last).contains(time)).map(|(_, value)| value.as_f64());
+        let drawn = line.into_iter().map(|(_, value)| value);
         let extremes = |(min, max): (f64, f64), value: f64| (min.min(value), max.max(value));
         prop_assert_eq!(drawn.fold((f64::NAN, f64::NAN), extremes), scanned.fold((f64::NAN, f64::NAN), extremes));
 
         let (found, _) = fixture.history.sample_at(&fixture.track(), Timestamp(end)).unwrap();
         prop_assert_eq!((found.time.0, found.value), *inside.last().unwrap());
     }
+}
+
+#[test]
+fn tables_of_every_type_read_back_the_same_however_their_rows_were_batched() {
+    use padcheck_model::DataType::*;
+    let (mut fixture, mut random) = (Fixture::new(0), fastrand::Rng::with_seed(9));
+    let types = [U8, F32, I16, F64, Bool, I64, U32];
+    let tables = ["a", "b"].map(|node| {
+        let (key, fields) = (NodeKey { bus: 0, id: node.as_bytes()[0].into() }, types.map(|it| (it.name().into(), it)));
+        fixture.vehicle.use_layout(Arc::new(Layout::packed(key, node.into(), FieldKind::Telemetry, fields)))
+    });
+    let rows: Vec<(usize, Vec<Value>)> = (0..20_000)
+        .map(|_| {
+            (
+                random.usize(..2),
+                types.map(|it| it.read(&(random.u64(..) & 0x3f7f_7f7f_3f7f_7f7f).to_le_bytes()).unwrap()).into(),
+            )
+        })
+        .collect();
+    let bytes: Vec<Vec<u8>> = rows.iter().map(|(_, row)| row.iter().flat_map(|it| it.to_bytes()).collect()).collect();
+    let mut all =
+        (0..rows.len()).map(|at| Row { table: tables[rows[at].0], time: Timestamp(at as i64 * MS), bytes: &bytes[at] });
+    for size in [1, 1, 7, 64, 9, 1023, 9000, 3, usize::MAX] {
+        fixture.history.append(all.by_ref().take(size), &fixture.vehicle);
+    }
+    for ((table, node), (column, data_type)) in
+        ["a", "b"].into_iter().enumerate().flat_map(|node| types.into_iter().enumerate().map(move |it| (node, it)))
+    {
+        let (track, whole) = (
+            Track::of(&FieldRef::new(node, data_type.name()), &fixture.vehicle),
+            Timestamp(0)..=Timestamp(20_000 * MS),
+        );
+        let sent = || {
+            rows.iter().zip(0..).filter(|(row, _)| row.0 == table).map(|(row, at)| (Timestamp(at * MS), row.1[column]))
+        };
+        assert!(fixture.history.samples(&track, whole.clone()).map(|it| (it.time, it.value)).eq(sent()));
+        let greatest = fixture.history.thinned(&track, whole, 3).into_iter().map(|(_, value)| value).reduce(f64::max);
+        assert_eq!(greatest, sent().map(|(_, value)| value.as_f64()).reduce(f64::max), "{data_type}");
+    }
+}
+
+#[test]
+fn panning_a_wide_plot_needs_no_page_of_single_samples() {
+    let mut fixture = Fixture::new(usize::MAX);
+    fixture.add(FieldKind::Telemetry, &steady(0..3_000_000, Value::F32(1.0)));
+    let mut paged = Fixture::new(0);
+    paged.add(FieldKind::Telemetry, &steady(0..3_000_000, Value::F32(1.0)));
+    paged.history.pager().lose_the_file();
+    // A pixel holds more than 512 samples, and the levels from there up are too small to fill a page.
+    let view = (700_003 * MS, 2_100_003 * MS);
+    assert_eq!(paged.thinned(view.0, view.1, 200), fixture.thinned(view.0, view.1, 200));
+    assert_eq!(paged.history.pager().failed_reads(), 0);
+}
+
+#[test]
+fn a_prompt_read_gives_nothing_rather_than_a_part_if_the_disk_fails() {
+    let mut fixture = Fixture::new(0);
+    fixture.add(FieldKind::Telemetry, &noise(100_000, 5));
+    fixture.history.pager().lose_the_file();
+    let count = |history: &History| history.samples(&fixture.track(), Timestamp(0)..=Timestamp::MAX).count();
+    assert_eq!(fixture.history.promptly(count), None);
 }
 
 #[test]

@@ -1,9 +1,10 @@
 //! A field's samples, thinned to a few points a pixel without losing any extreme.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use padcheck_model::Timestamp;
 
+use super::Run;
 use super::pager::Pager;
 use super::series::SeriesReader;
 use super::table::{FANOUT, Table};
@@ -26,6 +27,7 @@ struct Thinner<'a> {
     /// The times and values of each level.
     readers: Vec<(SeriesReader<'a>, SeriesReader<'a>)>,
     rows: Range<usize>,
+    view: &'a RangeInclusive<Timestamp>,
     pixel_ns: i64,
     /// The pixel column being filled, and when it ends.
     open: Option<(Span, Timestamp)>,
@@ -34,19 +36,19 @@ struct Thinner<'a> {
     points: &'a mut Vec<Point>,
 }
 
-/// Appends the points for `rows`. The cost follows the number of pixels, not of rows.
+/// Appends the points for a run. The cost follows the number of pixels, not of rows.
 pub(super) fn thin(
-    table: &Table,
-    column: usize,
-    rows: Range<usize>,
+    run: Run<'_>,
+    view: &RangeInclusive<Timestamp>,
     pixel_ns: i64,
     pager: &Pager,
     points: &mut Vec<Point>,
 ) {
+    let Run { table, column, rows } = run;
     let readers =
         table.levels.iter().map(|level| (level.times.reader(pager), level.columns[column].reader(pager))).collect();
     let mut thinner =
-        Thinner { table, readers, rows, pixel_ns: pixel_ns.max(1), open: None, enters_from_afar: true, points };
+        Thinner { table, readers, rows, view, pixel_ns: pixel_ns.max(1), open: None, enters_from_afar: true, points };
     let mut covered = 0;
     for (height, level) in table.levels.iter().enumerate().rev() {
         // A failing disk ends the line early; the pager reports why.
@@ -115,13 +117,13 @@ impl Thinner<'_> {
             return self.points.push((span.first, span.min));
         }
         let samples = &mut self.readers[0].1;
-        if self.enters_from_afar {
+        if self.enters_from_afar && span.first >= *self.view.start() {
             self.points.extend(samples.number(span.rows.start).map(|value| (span.first, value)));
         }
         let from_above = self.points.last().is_some_and(|(_, last)| span.max - last < last - span.min);
         let (one, other) = if from_above { (span.max, span.min) } else { (span.min, span.max) };
         self.points.extend([(span.first, one), (span.last, other)]);
-        if leaves_for_afar {
+        if leaves_for_afar && span.last <= *self.view.end() {
             self.points.extend(samples.number(span.rows.end - 1).map(|value| (span.last, value)));
         }
     }

@@ -11,6 +11,7 @@ use padcheck_model::{Activity, Record, RecordItem, Rows, Setup, Timestamp, Vehic
 use padcheck_recording::{Error, Writer};
 use parking_lot::Mutex;
 
+use crate::history::Columns;
 use crate::overview::Sketch;
 
 /// Twice a second, so that a power cut costs less than one.
@@ -147,14 +148,17 @@ fn record(path: &Path, setup: &Setup, inbox: &Receiver<Work>, shared: &Shared) -
     let mut writer = Writer::create(path, setup)?;
     let (started, header_size) = (Instant::now(), writer.size());
     let mut next_flush = started + FLUSH_PERIOD;
-    let (mut sketch, mut vehicle) = (Some(Sketch::default()), Vehicle::default());
+    let (mut sketch, mut columns, mut vehicle) = (Some(Sketch::default()), Columns::default(), Vehicle::default());
     loop {
         match inbox.recv_deadline(next_flush) {
             Ok(Work::Records(records, rows)) => {
                 records.iter().try_for_each(|record| writer.write(record))?;
                 shared.waiting.fetch_sub(records.len(), Relaxed);
                 match sketch.as_mut().zip(rows) {
-                    Some((sketch, rows)) => sketch.add(&rows, &vehicle),
+                    Some((sketch, rows)) => {
+                        columns.fill(rows.iter(), &vehicle);
+                        sketch.add(&columns);
+                    }
                     // It would no longer agree with the frames, so the first reading makes one instead.
                     None => sketch = None,
                 }

@@ -77,15 +77,17 @@ impl Overview {
                 continue;
             }
             let table = vehicle.add_table(Arc::new(layout));
+            let mut rows = Vec::new();
             for bin in own.chunks_exact(17 + 4 * width) {
                 let time_at = |at: usize| Some(Timestamp(i64::from_le_bytes(*bin[at..].first_chunk()?)));
                 let (first, last) = (time_at(0)?, time_at(8)?);
                 for (part, bytes) in bin[17..].chunks_exact(width).enumerate() {
                     let row = Row { table, time: if part < 2 { first } else { last }, bytes };
-                    history.append_made_up(row, part == 0 && bin[16] != 0, &vehicle);
+                    rows.push((row, Some(part == 0 && bin[16] != 0)));
                 }
                 end = end.max(Some(last));
             }
+            history.append_with_gaps(rows.into_iter(), &vehicle);
         }
         Some(Self { end: end?, bin_ns: header.bin_ns, vehicle, history })
     }

@@ -1,8 +1,11 @@
 //! Sums rows up as they come, in bounded memory.
 
-use padcheck_model::{FieldKind, Rhythm, Rows, Timestamp, Vehicle};
+use std::ops::Range;
+
+use padcheck_model::{FieldKind, Timestamp, Vehicle};
 
 use super::{DECODER, Header, MOST_HEADER_BYTES, TableHeader};
+use crate::history::{Columns, Stretch, extremes};
 
 /// When a table has more, all bins become twice as wide. So a whole file is between 2048 and 4096 bins wide.
 const MOST_BINS: usize = 4096;
@@ -28,7 +31,6 @@ fn join(cell: &mut Cell, later: Cell) {
 
 #[derive(Default)]
 struct Table {
-    rhythm: Rhythm,
     bins: Vec<Bin>,
     /// Bin after bin.
     cells: Vec<Cell>,
@@ -66,35 +68,55 @@ pub struct Sketch {
 }
 
 impl Sketch {
-    /// `vehicle` gives the layouts. Parameters are left out, as their lines also depend on events.
-    pub fn add(&mut self, rows: &Rows, vehicle: &Vehicle) {
-        self.tables.resize_with(vehicle.tables().len(), Table::default);
-        for row in rows.iter() {
-            let (layout, table) = (vehicle.layout(row.table), &mut self.tables[row.table.0]);
-            if layout.kind != FieldKind::Telemetry {
-                continue;
-            }
-            self.rows += 1;
-            // Order and gaps are as in the history.
-            let time = table.rhythm.last().map_or(row.time, |last| row.time.max(last));
-            let after_gap = table.rhythm.beat(time);
-            let cells =
-                layout.columns.iter().map(|column| [column.read(row.bytes).map_or(f64::NAN, |v| v.as_f64()); 4]);
-            if let Some(bin) = table.bins.last_mut().filter(|bin| bin.first.0 >> self.shift == time.0 >> self.shift) {
-                bin.last = time;
-                let open = table.cells.len() - layout.columns.len();
-                table.cells[open..].iter_mut().zip(cells).for_each(|(cell, later)| join(cell, later));
-                continue;
-            }
-            table.bins.push(Bin { first: time, last: time, after_gap });
-            table.cells.extend(cells);
-            self.cells += layout.columns.len();
-            while (self.tables[row.table.0].bins.len() > MOST_BINS || self.cells > MOST_CELLS) && self.shift < 62 {
-                self.shift += 1;
-                self.tables.iter_mut().for_each(|table| table.coarsen(self.shift));
-                self.cells = self.tables.iter().map(|table| table.cells.len()).sum();
+    /// Parameters are left out, as their lines also depend on events.
+    pub fn add(&mut self, columns: &Columns) {
+        for (table, stretch) in columns.stretches().filter(|(_, it)| it.layout.kind == FieldKind::Telemetry) {
+            self.tables.resize_with(self.tables.len().max(table.0 + 1), Table::default);
+            self.rows += stretch.times.len() as u64;
+            let mut start = 0;
+            while let Some(first) = stretch.times.get(start) {
+                let is_in_bin = |time: &Timestamp| time.0 >> self.shift == first.0 >> self.shift;
+                let end = start + stretch.times[start..].partition_point(is_in_bin);
+                self.add_to_bin(table.0, stretch, start..end);
+                start = end;
             }
         }
+    }
+
+    /// `rows` fall into one bin.
+    fn add_to_bin(&mut self, index: usize, stretch: &Stretch, rows: Range<usize>) {
+        let (table, first, last) = (&mut self.tables[index], stretch.times[rows.start], stretch.times[rows.end - 1]);
+        let cells = stretch.layout.columns.iter().zip(&stretch.columns).map(|(column, values)| {
+            let (data_type, width) = (column.data_type, column.data_type.width());
+            let at = |row: usize| data_type.read(&values[row * width..]).map_or(f64::NAN, |value| value.as_f64());
+            let (min, max) = extremes(data_type, &values[rows.start * width..rows.end * width]);
+            [at(rows.start), min, max, at(rows.end - 1)]
+        });
+        if let Some(bin) = table.bins.last_mut().filter(|bin| bin.first.0 >> self.shift == first.0 >> self.shift) {
+            bin.last = last;
+            let open = table.cells.len() - stretch.columns.len();
+            return table.cells[open..].iter_mut().zip(cells).for_each(|(cell, later)| join(cell, later));
+        }
+        table.bins.push(Bin { first, last, after_gap: stretch.gaps.binary_search(&rows.start).is_ok() });
+        table.cells.extend(cells);
+        self.cells += stretch.columns.len();
+        while (self.tables[index].bins.len() > MOST_BINS || self.cells > MOST_CELLS) && self.shift < 62 {
+            self.coarsen(self.shift + 1);
+        }
+    }
+
+    /// Spares the work on bins that a file of about this length would outgrow.
+    pub(crate) fn expect_seconds(&mut self, seconds: f64) {
+        let shift = ((seconds * 1e9) as u64 / MOST_BINS as u64).max(1).ilog2();
+        if shift > self.shift {
+            self.coarsen(shift);
+        }
+    }
+
+    fn coarsen(&mut self, shift: u32) {
+        self.shift = shift;
+        self.tables.iter_mut().for_each(|table| table.coarsen(shift));
+        self.cells = self.tables.iter().map(|table| table.cells.len()).sum();
     }
 
     /// The overview, with the names that `vehicle` has by now. `None` if it is not worth keeping.

@@ -39,7 +39,11 @@ fn rows_of(samples: &[(i64, f32)]) -> (Rows, Vehicle) {
 
 fn encoded(samples: &[(i64, f32)]) -> Vec<u8> {
     let ((rows, vehicle), mut sketch) = (rows_of(samples), Sketch::default());
-    sketch.add(&rows, &vehicle);
+    let mut columns = crate::history::Columns::default();
+    for batch in rows.iter().collect::<Vec<_>>().chunks(777) {
+        columns.fill(batch.iter().copied(), &vehicle);
+        sketch.add(&columns);
+    }
     sketch.encode(&vehicle).unwrap()
 }
 

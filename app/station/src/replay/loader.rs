@@ -7,9 +7,10 @@ use padcheck_recording::Error;
 
 use super::FileState;
 use crate::decoder::Batch;
+use crate::history::Columns;
 use crate::playback::{Playback, PlaybackOptions};
 use crate::store::Store;
-use crate::watch::{Bulk, Watch};
+use crate::watch::Watch;
 use crate::workspace::Rules;
 
 /// Few enough that publishing them keeps the window waiting for no more than a few milliseconds.
@@ -40,7 +41,8 @@ impl Loader {
     /// Reads a few thousand records, stopping early after one at or past `until`. Tells whether there are more.
     pub fn read(&mut self, until: Timestamp) -> Result<bool, Error> {
         for _ in 0..RECORDS_AT_ONCE {
-            let Some(record) = self.playback.next(&mut self.batch)? else { return Ok(false) };
+            self.playback.advance(&mut self.batch)?;
+            let Some(record) = self.playback.reader().record() else { return Ok(false) };
             self.start = Some(self.start.map_or(record.time, |start| start.min(record.time)));
             if record.time >= self.next_health_tick {
                 self.next_health_tick = record.time + HEALTH_PERIOD;
@@ -61,10 +63,16 @@ impl Loader {
         Ok(true)
     }
 
-    /// Moves the samples and frames that have been read to `bulk`, for the caller to publish.
-    pub(super) fn take_bulk(&mut self, bulk: &mut Bulk) {
+    /// Moves the samples that have been read to `columns`, for the caller to publish.
+    pub(super) fn take_rows(&mut self, columns: &mut Columns) {
         self.watch.digest(&mut self.batch, self.playback.decoder());
-        self.watch.take_bulk(bulk);
+        self.watch.take_rows(columns, self.playback.decoder());
+    }
+
+    /// The length of the whole file, judged by what has been read. A pause early on can make that up to 4 times too long.
+    pub(super) fn expected_seconds(&self) -> f64 {
+        let seconds = self.start.map_or(0.0, |start| self.playback.latest().seconds_since(start));
+        seconds / f64::from(self.playback.reader().progress().max(0.25))
     }
 
     /// As text, the buses' settings and the rules that shape the samples.

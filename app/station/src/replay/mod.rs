@@ -17,10 +17,10 @@ use self::journal::Journal;
 pub use self::loader::Loader;
 pub use self::moment::Moment;
 use crate::folders;
+use crate::history::Columns;
 use crate::overview::{Cache, Overview, Sketch};
 use crate::playback::PlaybackOptions;
 use crate::store::{SharedStore, Store};
-use crate::watch::Bulk;
 use crate::workspace::Rules;
 
 #[derive(Default)]
@@ -94,30 +94,27 @@ pub(crate) fn load(
     let pager = store.read().history.pager().clone();
     let cache = Cache::of(path, &(choices(options) + &loader.decoding()), cache_folder);
     let mut overview = carried_overview(path, options).or_else(|| Overview::decode(&cache.as_ref()?.read()?, true));
-    let (mut sketch, mut bulk) = (overview.is_none().then(Sketch::default), Bulk::default());
-    let mut more = loader.read(Timestamp::MAX);
-    let vehicle = loop {
-        loader.take_bulk(&mut bulk);
-        let mut store = store.write();
-        loader.publish(&mut store);
-        if let Some((file, overview)) = store.file.as_mut().zip(overview.take()) {
-            file.overview = Some(overview);
+    let (mut sketch, mut columns) = (overview.is_none().then(Sketch::default), Columns::default());
+    let (more, vehicle) = loop {
+        let more = loader.read(Timestamp::MAX);
+        loader.take_rows(&mut columns);
+        if let Some(sketch) = &mut sketch {
+            sketch.expect_seconds(loader.expected_seconds());
+            sketch.add(&columns);
         }
-        let (vehicle, goes_on) = (store.vehicle.clone(), matches!(more, Ok(true)) && !cancelled.load(Relaxed));
-        // Decoding the next piece and storing this one take about as long as each other.
-        let next = std::thread::scope(|threads| {
-            let reading = goes_on.then(|| threads.spawn(|| loader.read(Timestamp::MAX)));
-            bulk.publish(&mut store);
-            drop(store);
-            sketch.iter_mut().for_each(|sketch| sketch.add(&bulk.rows, &vehicle));
-            // A file is read faster than a disk is written, so the loader does the evicting and waits for it.
-            pager.make_room();
-            reading.map(|reading| reading.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-        });
-        match next {
-            Some(next) => more = next,
-            None => break vehicle,
+        let mut locked = store.write();
+        loader.publish(&mut locked);
+        let Store { history, vehicle, file, .. } = &mut *locked;
+        history.extend(&columns, vehicle);
+        if let Some(file) = file {
+            file.loaded = matches!(more, Ok(false));
+            file.overview = overview.take().or(file.overview.take()).filter(|_| !file.loaded);
         }
+        if !matches!(more, Ok(true)) || cancelled.load(Relaxed) {
+            break (more, vehicle.clone());
+        }
+        drop(locked);
+        pager.keep_pace();
     };
     if !more? && let Some((cache, bytes)) = cache.zip(sketch.and_then(|sketch| sketch.encode(&vehicle))) {
         cache.write(&bytes);

@@ -91,6 +91,7 @@ impl Limits {
     }
 
     /// The worst band that this one value is outside of.
+    #[inline]
     pub fn level(&self, value: f64) -> Option<Level> {
         [Level::Critical, Level::Warning].into_iter().find(|level| !self.band(*level).contains(value))
     }

@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use padcheck_model::{Activity, BusSetup, Direction, Frame, Origin, Record, RecordItem, Setup, Timestamp};
 use padcheck_recording::{Reader, Writer};
 use padcheck_station::config_file::ConfigFile;
+use padcheck_station::history::Columns;
 use padcheck_station::overview::Sketch;
 use padcheck_station::{Batch, Playback};
 
@@ -59,11 +60,14 @@ pub fn recording(bench: &Bench, frames: u64) -> Result<PathBuf> {
     made_once(bench, &format!("{frames}.mcap"), |path| {
         let mut writer = write_frames(path, frames)?;
         let (mut playback, mut batch) = (Playback::open(path, &Default::default())?, Batch::default());
-        let (mut sketch, mut has_more) = (Sketch::default(), true);
+        let (mut sketch, mut columns, mut has_more) = (Sketch::default(), Columns::default(), true);
         while has_more {
-            has_more = playback.next(&mut batch)?.is_some();
-            sketch.add(&batch.rows, playback.vehicle());
-            batch.clear();
+            has_more = playback.advance(&mut batch)?;
+            if batch.rows.len() >= 4096 || !has_more {
+                columns.fill(batch.rows.iter(), playback.vehicle());
+                sketch.add(&columns);
+                batch.clear();
+            }
         }
         sketch.encode(playback.vehicle()).map(|overview| writer.attach_overview(&overview)).transpose()?;
         Ok(writer.finish()?)

@@ -4,11 +4,12 @@ use std::fs::File;
 use std::hint::black_box;
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use mcap::sans_io::linear_reader::{LinearReadEvent, LinearReader, LinearReaderOptions};
 
-use super::meters::{quantile, timed};
+use super::meters::{Cost, quantile, timed};
 use super::window::Window;
 use super::{Bench, files, vehicle, verdict};
 
@@ -26,40 +27,63 @@ pub fn logs_and_cut_recordings(bench: &Bench) -> Result<()> {
         ("candump log", files::candump_log(bench, frames)?, bare_candump),
     ];
     for (kind, path, bare_read) in kinds {
-        let (update, mut decoded) = (vehicle::full_frame(0, 0).data()[0], 0);
-        let mut decode = |time: u64, data: &[u8]| {
-            if let (true, Some(values)) = (data.first() == Some(&update), data.get(2..62)) {
-                let values: [f32; 15] = std::array::from_fn(|index| f32::from_le_bytes(values.as_chunks().0[index]));
-                decoded += black_box((1, time, values)).0;
-            }
-        };
-        let ((), bare) = timed(|| bare_read(&path, &mut decode))?;
-        ensure!(decoded == frames, "the bare read found {decoded} frames");
-
-        let (mut window, first) = timed(|| {
-            let mut window = Window::open(bench, &path, Some(&workspace));
-            window.draw_until(|file| file.progress > 0.0)?;
-            Ok(window)
-        })?;
-        let (pictures, rest) = timed(|| window.draw_until(|file| file.loaded))?;
-        ensure!(window.app.store().read().now == files::time_of(frames - 1), "the {kind} was not read to its end");
-        let (seconds, rate) = (first.seconds + rest.seconds, |seconds: f64| frames as f64 / seconds / 1e6);
+        let run = || compare(bench, &path, &workspace, bare_read);
+        let mut runs = [run()?, run()?, run()?, run()?, run()?];
+        runs.sort_by(|one, other| one.share().total_cmp(&other.share()));
+        let (median, rate) = (&runs[2], |cost: Cost| frames as f64 / cost.seconds / 1e6);
         println!(
-            "{kind}: {:.2} million frames/s beside {:.2} bare, which is {:.0} %: {}",
-            rate(seconds),
-            rate(bare.seconds),
-            bare.seconds / seconds * 100.0,
-            verdict(seconds <= 2.0 * bare.seconds)
+            "{kind}: {:.2} million frames/s beside {:.2} bare, which is {:.0} % (from {:.0} to {:.0}): {}",
+            rate(median.ours),
+            rate(median.bare),
+            median.share() * 100.0,
+            runs[0].share() * 100.0,
+            runs[4].share() * 100.0,
+            verdict(median.share() >= 0.5)
         );
         println!(
             "  {:.2} s of CPU beside {:.2}; the first samples drawn after {:.0} ms, the longest picture {:.0} ms",
-            first.cpu + rest.cpu,
-            bare.cpu,
-            first.seconds * 1e3,
-            quantile(&pictures, 1.0)
+            median.ours.cpu, median.bare.cpu, median.first_drawn_ms, median.longest_picture_ms
         );
     }
     Ok(())
+}
+
+struct Comparison {
+    ours: Cost,
+    bare: Cost,
+    first_drawn_ms: f64,
+    longest_picture_ms: f64,
+}
+
+impl Comparison {
+    fn share(&self) -> f64 {
+        self.bare.seconds / self.ours.seconds
+    }
+}
+
+fn compare(bench: &Bench, path: &Path, workspace: &Path, bare_read: BareRead) -> Result<Comparison> {
+    // The last loader is still storing its overview, which must neither slow the bare read nor help the next loader.
+    std::thread::sleep(Duration::from_secs(1));
+    _ = std::fs::remove_dir_all(padcheck_station::folders::cache());
+    let (frames, update, mut decoded) = (frames(bench), vehicle::full_frame(0, 0).data()[0], 0);
+    let mut decode = |time: u64, data: &[u8]| {
+        if let (true, Some(values)) = (data.first() == Some(&update), data.get(2..62)) {
+            let values: [f32; 15] = std::array::from_fn(|index| f32::from_le_bytes(values.as_chunks().0[index]));
+            decoded += black_box((1, time, values)).0;
+        }
+    };
+    let ((), bare) = timed(|| bare_read(path, &mut decode))?;
+    ensure!(decoded == frames, "the bare read found {decoded} frames");
+
+    let (mut window, first) = timed(|| {
+        let mut window = Window::open(bench, path, Some(workspace));
+        window.draw_until(|file| file.progress > 0.0)?;
+        Ok(window)
+    })?;
+    let (pictures, rest) = timed(|| window.draw_until(|file| file.loaded))?;
+    ensure!(window.app.store().read().now == files::time_of(frames - 1), "{} was not read to its end", path.display());
+    let ours = Cost { seconds: first.seconds + rest.seconds, cpu: first.cpu + rest.cpu };
+    Ok(Comparison { ours, bare, first_drawn_ms: first.seconds * 1e3, longest_picture_ms: quantile(&pictures, 1.0) })
 }
 
 /// Unpacks each chunk and walks its records, with no checksum.

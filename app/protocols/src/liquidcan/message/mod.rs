@@ -173,6 +173,7 @@ pub(super) fn readable(bytes: &[u8]) -> String {
 
 impl<'a> Message<'a> {
     /// Trailing bytes are ignored: FD pads frames, and before version 1.4 every frame had 64 bytes.
+    #[inline(always)]
     pub fn decode(data: &'a [u8]) -> Result<Self, DecodeError> {
         let (&code, payload) = data.split_first().ok_or(DecodeError::Empty)?;
         let status = |level| Self::Status { level, text: until_zero(payload) };

@@ -36,7 +36,7 @@ impl Peer {
 
     pub(super) fn publish_problems(&mut self, at_once: bool, cx: &mut Context<'_>) {
         let problems = &mut self.problems;
-        if at_once || cx.now >= problems.next_publishing {
+        if !problems.unpublished.is_empty() && (at_once || cx.now >= problems.next_publishing) {
             for problem in std::mem::take(&mut problems.unpublished) {
                 cx.update(self.id, NodeUpdate::Problem(problem, problems.counts[&problem]));
                 problems.next_publishing = cx.now + PUBLISH_PERIOD;

@@ -110,6 +110,9 @@ impl Peer {
     }
 
     pub(super) fn tick_writes(&mut self, cx: &mut Context<'_>) {
+        if self.writes.0.is_empty() {
+            return;
+        }
         let overdue: Vec<_> = self.writes.0.extract_if(.., |_, write| cx.now.since(write.sent) >= TIMEOUT).collect();
         for (field, pending) in overdue {
             self.report_write(field, pending, WriteState::Unanswered, cx);
