@@ -1,10 +1,14 @@
 use super::*;
 
-/// With the definitions of the vectors, and no device.
+const VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/data/nova-can");
+
 fn with_vector_types() -> Rig {
+    without_devices(vec![VECTORS.into()])
+}
+
+fn without_devices(definitions: Vec<std::path::PathBuf>) -> Rig {
     let mut config = Config { connection: Connection::demo(NovaCan), ..Config::default() };
-    config.connection.buses[0].definitions =
-        vec![concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/data/nova-can").into()];
+    config.connection.buses[0].definitions = definitions;
     let mut rig = Rig::new(&config);
     rig.plug();
     rig.run_for(ms(1600));
@@ -26,6 +30,28 @@ fn a_form_makes_the_frames_that_the_real_sender_does() {
         assert!(rig.act(words).starts_with("done: sent"));
         assert_eq!(rig.sent.last().unwrap().2, frame.parse().unwrap());
     }
+}
+
+#[test]
+fn a_long_message_is_sent_only_in_the_framing_that_was_chosen() {
+    let folder = tempfile::tempdir().unwrap();
+    let system = "name: s\ncan_buses: [{name: can0, rate: 500000, devices: [{name: a, node_id: 5, device_type: i}]}]";
+    let interface = "name: i\nversion: 1\nmessages: {receive: [{name: keep, port_type: stand.sensor.History.1.0}]}";
+    std::fs::write(folder.path().join("s.yaml"), system).unwrap();
+    std::fs::write(folder.path().join("i.yaml"), interface).unwrap();
+    let mut rig = without_devices(vec![folder.path().into(), format!("{VECTORS}/dsdl").into()]);
+    let mut send = |rest: &str| {
+        let trims = "trims=2 trims[0].offset=-1 trims[0].gain=2 trims[1].offset=100 trims[1].gain=255";
+        let outcome = rig.act(&format!("a keep time_us=9223372036854788153 impulse=4321.0625 {trims} {rest}"));
+        let frames: Vec<String> = rig.sent.drain(..).map(|(.., frame)| frame.to_string()[9..].into()).collect();
+        (outcome.starts_with("done"), frames.join(" "))
+    };
+    assert_eq!(send("note=\"ab\""), (false, String::new()));
+    // As in the vectors, but with transfer ID 0.
+    let classic = "A039300000000000 00800000000010E1 20B0400202000000 00FF020200000064 60FF02006162991B";
+    assert_eq!(send("note=\"ab\" send-as=multi-frame"), (true, classic.into()));
+    let fd = "#1C039300000000000800000000010E1B0400202000000FF020200000064FF06006275726E203700000000000000000000";
+    assert_eq!(send("note=98\t117\t114\t110\t32\t55 send-as=fd-frame"), (true, fd.into()));
 }
 
 #[test]
