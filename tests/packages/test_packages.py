@@ -23,6 +23,8 @@ VERSION = os.environ["PADCHECK_VERSION"]
 RATE = "--data-bitrate=2M"
 # In LiquidCAN, a frame to node 3 whose first byte is 40.
 HEARTBEAT = re.compile(rb"[bd].[02468ACE]3.28")
+# The dark theme's green.
+ANSWERING = "#54D398"
 
 
 def tool(*command: str | Path) -> str:
@@ -93,11 +95,11 @@ class Package:
             picture = DIST.parent / "dist-pictures" / f"{type(self).__name__}-{name}.png"
             picture.parent.mkdir(exist_ok=True)
 
-            def has_colours() -> bool:
+            def has_green() -> bool:
                 tool("import", "-silent", "-window", window, picture)
-                return int(tool("identify", "-format", "%k", picture) or 0) > 500
+                return ANSWERING in tool("convert", picture, "-depth", "8", "-format", "%c", "histogram:info:")
 
-            eventually("the window is drawn", has_colours)
+            eventually("the window shows nodes that answer", has_green)
 
         def test_it_has_the_manual_the_examples_and_the_licences(self) -> None:
             for name in ("docs/install.html", "assets/demo-workspace.ron", "LICENSE-MIT"):
@@ -177,6 +179,8 @@ class WindowsUnderWine(Package.Tests):
         tool("wine", "reg", "add", r"HKLM\Software\Wine\Ports", "/v", "COM9", "/d", pty, "/f")
         # Wine reads its ports when it starts.
         tool("wineserver", "--wait")
+        # Its server would take the closing of the pty for a hang-up, and print all that it knows.
+        self.addCleanup(tool, "wineserver", "--wait")
         return "COM9"
 
     def test_only_one_of_the_programs_asks_for_a_console(self) -> None:

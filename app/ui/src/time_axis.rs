@@ -195,10 +195,14 @@ impl TimeAxis {
         }
     }
 
+    pub fn centre(&mut self, time: Timestamp, seconds: f64) {
+        self.span = seconds.clamp(SHORTEST_SPAN, LONGEST_SPAN);
+        self.view = View::EndingAt(time.plus_seconds(self.span / 2.0));
+    }
+
     /// Stops with `time` in the middle, near enough to see what happened.
     pub fn show_moment(&mut self, time: Timestamp) {
-        self.span = self.span().min(FIRST_SPAN);
-        self.view = View::EndingAt(time.plus_seconds(self.span / 2.0));
+        self.centre(time, self.span().min(FIRST_SPAN));
         self.player.iter_mut().for_each(|player| (player.position, player.playing) = (Some(time), false));
     }
 

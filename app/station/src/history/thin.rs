@@ -92,12 +92,14 @@ impl Thinner<'_> {
 
     #[inline]
     fn add(&mut self, span: Span) {
+        let mut next_end = Timestamp::MIN;
         if let Some((open, end)) = &mut self.open {
             if span.first < *end {
                 (open.rows.end, open.last) = (span.rows.end, span.last);
                 (open.min, open.max) = (open.min.min(span.min), open.max.max(span.max));
                 return;
             }
+            next_end = Timestamp(end.0.saturating_add(self.pixel_ns));
             let is_far = span.first.0.saturating_sub(open.last.0) > self.pixel_ns;
             self.close(is_far);
             if is_far && self.table.has_gap_before(span.rows.start) {
@@ -106,8 +108,10 @@ impl Thinner<'_> {
             self.enters_from_afar = is_far;
         }
         // Columns sit on multiples of their width, so that a scrolling plot does not shimmer.
-        let end = Timestamp((span.first.0 - span.first.0.rem_euclid(self.pixel_ns)).saturating_add(self.pixel_ns));
-        self.open = Some((span, end));
+        if span.first >= next_end {
+            next_end.0 = span.first.0.saturating_add(self.pixel_ns - span.first.0.rem_euclid(self.pixel_ns));
+        }
+        self.open = Some((span, next_end));
     }
 
     /// A line that goes on to a distant point must leave from the true last value, not from an extreme.

@@ -116,8 +116,12 @@ impl App {
 
     /// Zooms and moves the plots to show `seconds` around `time`.
     pub fn look_at(&mut self, time: padcheck_model::Timestamp, seconds: f64) {
-        self.time.show_moment(time);
-        self.time.zoom(self.time.span() / seconds, 0.5);
+        self.time.centre(time, seconds);
+    }
+
+    /// Moves a replay's position.
+    pub fn seek(&mut self, time: padcheck_model::Timestamp) {
+        self.time.seek(time);
     }
 
     pub fn workspace(&self) -> &padcheck_station::workspace::Workspace {

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::Read;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use padcheck_model::{Timestamp, Value};
 use padcheck_station::history::Track;
 use padcheck_station::store::Store;
@@ -86,26 +86,39 @@ pub fn pictures(bench: &Bench) -> Result<()> {
     let whole = windows.first().context("no window")?.2;
     println!("CPU ms for a picture of 16 traces while panning: the median, and 99 %");
     let spans = std::iter::successors(Some(whole), |span| Some(span / 2.0)).take_while(|span| *span > 0.02);
-    let (mut worst, mut worst_ratio) = (0.0f64, 0.0f64);
+    let (mut worst, mut worst_ratio, mut worst_seeking) = (0.0f64, 0.0f64, 0.0f64);
     for span in spans {
-        let mut costs = [Vec::new(), Vec::new()];
-        // By turns, so that both meet the same machine.
-        for step in 0..bench.scaled(200, 30) {
-            for ((window, middle, length), costs) in windows.iter_mut().zip(&mut costs) {
-                let span = span.min(*length);
-                let shift = (f64::from(step) * span / 100.0) % ((*length - span) / 2.0).max(span / 200.0 * 1.01);
-                window.app.look_at(Timestamp::plus_seconds(*middle, shift), span);
-                costs.push(window.picture().cpu * 1e3);
-            }
-        }
-        let ([day, minute], slowest) = ([0, 1].map(|which| quantile(&costs[which], 0.5)), quantile(&costs[0], 0.99));
-        println!("{span:10.2} s wide: {day:.2}, {slowest:.2}; with one minute of data {minute:.2}");
+        let [(day, slowest), (minute, _)] = pan(bench, &mut windows, span, false)[..] else { bail!("no two windows") };
+        let (seeking, _) = pan(bench, &mut windows[..1], span, true)[0];
+        println!(
+            "{span:10.2} s wide: {day:.2}, {slowest:.2}; with one minute of data {minute:.2}; seeking {seeking:.2}"
+        );
         (worst, worst_ratio) = (worst.max(day), worst_ratio.max(day / minute));
+        worst_seeking = worst_seeking.max(seeking);
     }
     println!("the dearest zoom takes {worst:.2} ms: {}", verdict(worst < 4.0));
     println!("at most {worst_ratio:.2} times the cost with one minute: {}", verdict(worst_ratio <= 1.5));
+    println!("if the replay's position moves too, so that every field is looked up: {worst_seeking:.2} ms");
     println!("egui_plot alone with one million raw points: {:.0} ms", raw_points());
     Ok(())
+}
+
+/// For each window, with its middle and its seconds, the median and the 99 % of a picture's CPU milliseconds.
+fn pan(bench: &Bench, windows: &mut [(Window, Timestamp, f64)], span: f64, is_seeking: bool) -> Vec<(f64, f64)> {
+    let mut costs = vec![Vec::new(); windows.len()];
+    // By turns, so that all meet the same machine.
+    for step in 0..bench.scaled(200, 30) {
+        for ((window, middle, length), costs) in windows.iter_mut().zip(&mut costs) {
+            let span = span.min(*length);
+            let shift = (f64::from(step) * span / 100.0) % ((*length - span) / 2.0).max(span / 200.0 * 1.01);
+            window.app.look_at(middle.plus_seconds(shift), span);
+            if is_seeking {
+                window.app.seek(middle.plus_seconds(shift));
+            }
+            costs.push(window.picture().cpu * 1e3);
+        }
+    }
+    costs.iter().map(|costs| (quantile(costs, 0.5), quantile(costs, 0.99))).collect()
 }
 
 fn raw_points() -> f64 {

@@ -146,12 +146,12 @@ fn lines(
                 if is_sparse || is_speck {
                     dots.extend(piece.iter().map(place));
                 }
-                let piece = corners(piece);
-                if piece.windows(2).any(|pair| (pair[1][0] - pair[0][0]) * f64::from(area.width()) < 1.0) {
+                let mut steps = corners(piece).zip(corners(piece).skip(1));
+                if steps.any(|(from, to)| (to[0] - from[0]) * f64::from(area.width()) < 1.0) {
                     let on_screen = |[x, y]: [f64; 2]| area.lerp_inside(vec2(x as f32, 1.0 - y as f32));
                     bars.get_or_insert_with(|| Bars::new(area)).add(piece.iter().map(place).map(on_screen));
                 } else {
-                    let points: PlotPoints<'_> = piece.iter().map(place).collect();
+                    let points: PlotPoints<'_> = corners(piece).map(place).collect();
                     plot.line(Line::new("", points).color(trace.color).width(LINE_WIDTH).allow_hover(false));
                 }
             }
@@ -164,12 +164,12 @@ fn lines(
 }
 
 /// Leaves out the points in the middle of level stretches, whose seams would show.
-fn corners(line: &[[f64; 2]]) -> Vec<[f64; 2]> {
-    let is_level = |index: usize| {
+fn corners(line: &[[f64; 2]]) -> impl Iterator<Item = &[f64; 2]> {
+    let is_level = move |index: usize| {
         index > 0
             && line.get(index - 1..=index + 1).is_some_and(|three| three.iter().all(|point| point[1] == three[0][1]))
     };
-    (0..line.len()).filter(|index| !is_level(*index)).map(|index| line[index]).collect()
+    (0..line.len()).filter(move |index| !is_level(*index)).map(|index| &line[index])
 }
 
 fn paint_limits(ui: &Ui, scene: &Scene<'_>, area: Rect, traces: &[Trace<'_>], scales: &[Option<Scale>; 2]) {

@@ -36,7 +36,10 @@ impl Bars {
                     false => from.y + (to.y - from.y) * (left + (column + 1) as f32 - from.x) / (to.x - from.x),
                 };
                 if let Some((top, bottom)) = self.columns.get_mut(column as usize) {
-                    (*top, *bottom) = (top.min(entry.min(exit)), bottom.max(entry.max(exit)));
+                    // Plain comparisons are quicker than `min` and `max`, and there is no NaN here.
+                    let (high, low) = if entry < exit { (entry, exit) } else { (exit, entry) };
+                    *top = if high < *top { high } else { *top };
+                    *bottom = if low > *bottom { low } else { *bottom };
                 }
                 entry = exit;
             }
@@ -73,10 +76,12 @@ impl Bars {
 #[inline]
 fn strip<const N: usize>(mesh: &mut Mesh, left: f32, right: f32, rungs: [(f32, Color32); N]) {
     let first = mesh.vertices.len() as u32;
-    let vertices = rungs.map(|(y, color)| [left, right].map(|x| Vertex { pos: pos2(x, y), uv: WHITE_UV, color }));
-    mesh.vertices.extend_from_slice(vertices.as_flattened());
+    for (y, color) in rungs {
+        let vertex = |x: f32| Vertex { pos: pos2(x, y), uv: WHITE_UV, color };
+        mesh.vertices.extend([vertex(left), vertex(right)]);
+    }
     for corner in (0..N as u32 - 1).map(|rung| first + 2 * rung) {
-        mesh.indices.extend_from_slice(&[corner, corner + 1, corner + 2, corner + 1, corner + 2, corner + 3]);
+        mesh.indices.extend([corner, corner + 1, corner + 2, corner + 1, corner + 2, corner + 3]);
     }
 }
 
