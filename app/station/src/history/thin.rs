@@ -126,9 +126,11 @@ impl Thinner<'_> {
         }
         let from_above = self.points.last().is_some_and(|(_, last)| span.max - last < last - span.min);
         let (one, other) = if from_above { (span.max, span.min) } else { (span.min, span.max) };
-        self.points.extend([(span.first, one), (span.last, other)]);
-        if leaves_for_afar && span.last <= *self.view.end() {
-            self.points.extend(samples.number(span.rows.end - 1).map(|value| (span.last, value)));
+        // Upright, so that both fall into one column of the screen. Slanted, they would leave notches in a band of noise.
+        self.points.extend([(span.first, one), (span.first, other)]);
+        if leaves_for_afar {
+            let last = if span.last <= *self.view.end() { samples.number(span.rows.end - 1) } else { Some(other) };
+            self.points.extend(last.map(|value| (span.last, value)));
         }
     }
 }

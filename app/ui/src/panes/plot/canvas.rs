@@ -244,7 +244,10 @@ fn paint_unread(ui: &Ui, scene: &Scene<'_>, area: Rect, traces: &[Trace<'_>]) {
     let unread = area.with_min_x(left);
     ui.painter().rect_filled(unread, 0, scene.palette.weak.gamma_multiply(0.12));
     if unread.width() > 60.0 {
-        paint_line(ui, unread.shrink(4.0), Align2::RIGHT_TOP, words, FontId::proportional(12.0), scene.palette.text);
+        let (place, backing) = (unread.shrink(4.0), ui.painter().add(Shape::Noop));
+        let width = paint_line(ui, place, Align2::RIGHT_TOP, words, FontId::proportional(12.0), scene.palette.text);
+        let written = Rect::from_min_size(place.right_top() - vec2(width, 0.0), vec2(width, 14.0));
+        ui.painter().set(backing, Shape::rect_filled(written.expand2(vec2(3.0, 1.0)), 3, scene.palette.panel));
     }
 }
 
