@@ -47,6 +47,9 @@ impl Trace {
 
     /// Empties `frames`. A large batch is kept as it is, which spares copying it.
     pub(crate) fn take(&mut self, frames: &mut Vec<TracedFrame>) {
+        if frames.is_empty() {
+            return;
+        }
         self.group(frames);
         let first = self.total;
         self.total += frames.len() as u64;
@@ -98,7 +101,7 @@ impl Trace {
 
     /// How many of the frames that are kept came at or before `time`.
     pub fn count_until(&self, time: Timestamp) -> usize {
-        let whole = self.batches.partition_point(|(_, frames)| frames.last().is_none_or(|last| last.time <= time));
+        let whole = self.batches.partition_point(|(_, frames)| frames[frames.len() - 1].time <= time);
         let within =
             |(first, frames): &(u64, Vec<TracedFrame>)| first + frames.partition_point(|it| it.time <= time) as u64;
         self.batches.get(whole).map_or(self.total, within).saturating_sub(self.numbers().start) as usize
@@ -123,7 +126,7 @@ mod tests {
     fn the_last_frames_are_kept_however_they_were_batched() {
         let frame = Frame::classic(Id::standard(1), &[]).unwrap();
         let (mut trace, mut frames) = (Trace::default(), Vec::new());
-        for size in [0, 3, 5000, 1, 0, 8192, 90_000, 7, 8192, 150_000, 2, 4096, 4096] {
+        for size in [0, 3, 5000, 0, 8192, 1, 8192, 90_000, 7, 8192, 150_000, 2, 4096, 4096] {
             let times = (trace.total..).take(size).map(|number| Timestamp(number as i64));
             frames.extend(times.map(|time| TracedFrame { time, bus: 0, frame, direction: Direction::Received }));
             let total = trace.total + size as u64;
