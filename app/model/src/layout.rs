@@ -142,6 +142,7 @@ impl Rhythm {
             self.intervals += 1;
             self.period_ns += surprise / self.intervals;
         } else {
+            // Dividing by a constant is much quicker, and this runs several times for each row.
             self.period_ns += surprise / Self::INTERVALS_AVERAGED;
         }
         interval > patience

@@ -127,14 +127,12 @@ impl Part {
         let (kind, rest) = words.split_first().ok_or("a type is missing")?;
         let (base, array) = kind.split_once('[').map_or((*kind, None), |(base, size)| (base, Some(size)));
         let (name, is_padding) = (rest.join(" "), matches!(primitive(base), Some(Type::Padding(_))));
+        let is_well_formed =
+            if is_padding { name.is_empty() && array.is_none() && self.union.is_none() } else { is_identifier(&name) };
         if let Some((constant, _)) = name.split_once('=') {
             let is_sound = primitive(kind).is_some() && is_identifier(constant.trim());
             return if is_sound { Ok(()) } else { Err("a constant should look like \"uint8 NAME = 1\"".into()) };
-        } else if if is_padding {
-            !name.is_empty() || array.is_some() || self.union.is_some()
-        } else {
-            !is_identifier(&name)
-        } {
+        } else if !is_well_formed {
             return Err("a field should look like \"uint8 name\", and padding like \"void3\"".into());
         } else if self.fields.len() >= 1024 {
             return Err("a type can have at most 1024 fields".into());
