@@ -23,8 +23,8 @@ VERSION = os.environ["PADCHECK_VERSION"]
 RATE = "--data-bitrate=2M"
 # In LiquidCAN, a frame to node 3 whose first byte is 40.
 HEARTBEAT = re.compile(rb"[bd].[02468ACE]3.28")
-# The dark theme's green.
-ANSWERING = "#54D398"
+# In the dark theme, a node that is heard or answers has it.
+GREEN = "#54D398"
 
 
 def tool(*command: str | Path) -> str:
@@ -97,9 +97,9 @@ class Package:
 
             def has_green() -> bool:
                 tool("import", "-silent", "-window", window, picture)
-                return ANSWERING in tool("convert", picture, "-depth", "8", "-format", "%c", "histogram:info:")
+                return GREEN in tool("convert", picture, "-depth", "8", "-format", "%c", "histogram:info:")
 
-            eventually("the window shows nodes that answer", has_green)
+            eventually("the window shows a node", has_green)
 
         def test_it_has_the_manual_the_examples_and_the_licences(self) -> None:
             for name in ("docs/install.html", "assets/demo-workspace.ron", "LICENSE-MIT"):
