@@ -45,7 +45,8 @@ impl Meaning {
     }
 
     pub fn playback(&self) -> Result<PlaybackOptions> {
-        let rules = self.workspace()?.as_ref().map(Rules::new).transpose()?.map(Arc::new);
+        let named = |rules: Rules| self.workspace.iter().fold(rules, |rules, path| rules.named(path.display()));
+        let rules = self.workspace()?.as_ref().map(Rules::new).transpose()?.map(named).map(Arc::new);
         Ok(PlaybackOptions {
             protocol: self.protocol.first().copied(),
             further_protocols: self.protocol.iter().skip(1).copied().collect(),

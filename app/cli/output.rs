@@ -1,7 +1,7 @@
 //! Results go to standard output; progress, warnings and questions go to standard error.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::sync::Mutex;
 use std::thread::JoinHandle;
@@ -11,8 +11,17 @@ use anyhow::{Context, Result, ensure};
 use crate::failure::Interrupted;
 use crate::interrupt::is_interrupted;
 
-/// A reader that has seen enough, as `head` has, is no failure.
+/// Whatever came from a node or a file, nothing but the line ends may steer the terminal.
+fn harmless(text: impl Display) -> String {
+    text.to_string().split('\n').map(padcheck_model::text::printable).collect::<Vec<_>>().join("\n")
+}
+
 pub fn result(text: impl Display) -> Result<()> {
+    verbatim(harmless(text))
+}
+
+/// A reader that has seen enough, as `head` has, is no failure.
+pub fn verbatim(text: impl Display) -> Result<()> {
     match writeln!(io::stdout(), "{text}") {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error).context("cannot write the result"),
         _ => Ok(()),
@@ -20,11 +29,23 @@ pub fn result(text: impl Display) -> Result<()> {
 }
 
 pub fn json(value: &serde_json::Value) -> Result<()> {
-    result(format_args!("{value:#}"))
+    // JSON escapes only the first 32 control characters by itself.
+    let escape = |character: char| match padcheck_model::text::is_steering(character) && character != '\n' {
+        true => format!("\\u{:04x}", u32::from(character)),
+        false => character.into(),
+    };
+    verbatim(format!("{value:#}").chars().map(escape).collect::<String>())
 }
 
 pub fn note(text: impl Display) {
-    _ = writeln!(io::stderr(), "{text}");
+    _ = writeln!(io::stderr(), "{}", harmless(text));
+}
+
+/// The terminal's bell, which also marks its window or tab on most desktops.
+pub fn ring() {
+    if io::stderr().is_terminal() {
+        _ = write!(io::stderr(), "\x07");
+    }
 }
 
 /// Asks in the terminal. Ctrl-C ends the wait.
@@ -36,7 +57,7 @@ pub fn ask(question: &str) -> Result<String> {
 pub fn ask_until(question: &str, gives_up: impl Fn() -> bool) -> Option<io::Result<Option<String>>> {
     // A read cannot be called off, so one that was given up serves the next question.
     static READING: Mutex<Option<JoinHandle<Option<io::Result<String>>>>> = Mutex::new(None);
-    _ = write!(io::stderr(), "{question} ");
+    _ = write!(io::stderr(), "{} ", harmless(question));
     let mut unfinished = READING.lock().ok()?;
     let reading = unfinished.take().filter(|reading| !reading.is_finished());
     let reading = reading.unwrap_or_else(|| std::thread::spawn(|| io::stdin().lines().next()));

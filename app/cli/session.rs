@@ -1,12 +1,15 @@
 //! A connection or a file, as the commands use it.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, bail, ensure};
-use padcheck_model::{EventKind, Field, FieldKind, Knowledge, LookupError, Node, Origin, Severity, Timestamp, text};
+use padcheck_model::{
+    EventKind, Field, FieldKind, FieldRef, Knowledge, LookupError, Meant, Node, Origin, Severity, Timestamp, text,
+};
 use padcheck_station::checkout::Feed;
 use padcheck_station::live::{Command, Config, LiveState, MonitorReason, Role, Station};
 use padcheck_station::replay::Loader;
@@ -15,9 +18,9 @@ use padcheck_station::workspace::Rules;
 use padcheck_station::{PlaybackOptions, Source};
 
 use crate::failure::{Interrupted, vehicle_said_no};
-use crate::interrupt::is_interrupted;
+use crate::interrupt::{is_interrupted, on_interrupt};
 use crate::options::{Connecting, Target};
-use crate::output::note;
+use crate::output::{note, ring};
 
 const POLL: Duration = Duration::from_millis(10);
 /// Time for every node to answer the request for descriptions.
@@ -33,7 +36,8 @@ pub enum Purpose {
 pub struct Session {
     station: Option<Station>,
     store: SharedStore,
-    pub rules: Arc<Rules>,
+    /// The rules that were last looked at for lapses, and the lapses that have been told.
+    lapses: RefCell<(Arc<Rules>, BTreeSet<String>)>,
     /// The number of the first event that has not been passed on.
     told: Cell<u64>,
     /// Events below this are not passed on.
@@ -82,20 +86,19 @@ impl Session {
         let config = Config { rules, record_to, keeps_history: true, ..Config::default() };
         let session = Self::start(&target.source, &target.connecting, Purpose::Read, config)?;
         session.wait(Duration::MAX, |store| matches!(live(store).role, Role::Server | Role::Monitor(_)))?;
-        let feed = session.station.as_ref().map(|station| Feed::live(station, session.rules.clone()));
+        let feed = session.station.as_ref().map(|station| Feed::live(station, session.rules()));
         Ok((session, feed.ok_or_else(|| anyhow!("there is no connection"))?))
     }
 
     fn start(source: &str, connecting: &Connecting, purpose: Purpose, config: Config) -> Result<Self> {
-        let rules = config.rules.clone();
-        let connection = connecting.connection(source, &rules.workspace().connection);
+        let connection = connecting.connection(source, &config.rules.workspace().connection);
         ensure!(purpose == Purpose::Read || !connection.monitor, "a monitor only listens, so it cannot write");
         ensure!(connecting.meaning.protocol.len() <= connection.buses.len(), "there are more protocols than buses");
         ensure!(source == Source::DEMO || !connecting.switches.any(), "--fault works only with the demo");
         let (take_over, faults) = (connecting.take_over, connecting.switches.faults());
         let config = Config { connection, take_over, faults, ..config };
         let station = Station::connect(config).map_err(|cause| anyhow!(cause))?;
-        let session = Self::new(station.store().clone(), Some(station), rules);
+        let session = Self::new(station.store().clone(), Some(station));
         session.note_origin();
         Ok(session)
     }
@@ -111,16 +114,42 @@ impl Session {
         }
         let file = store.file.as_ref();
         file.iter().flat_map(|file| &file.notes).for_each(|text| note(format_args!("warning: {text}")));
-        let rules = options.rules.clone().or_else(|| file?.own_rules.clone()).unwrap_or_default();
-        let session = Self::new(Arc::new(store.into()), None, rules);
+        let session = Self::new(Arc::new(store.into()), None);
         session.note_origin();
         session.tell_events();
         Ok(session)
     }
 
-    fn new(store: SharedStore, station: Option<Station>, rules: Arc<Rules>) -> Self {
-        let rules = rules.over(&store.read().defaults);
-        Self { station, store, rules, told: Cell::new(0), least_severity: Severity::Warning }
+    fn new(store: SharedStore, station: Option<Station>) -> Self {
+        Self { station, store, lapses: RefCell::default(), told: Cell::new(0), least_severity: Severity::Warning }
+    }
+
+    /// Bound to the vehicle as it is now. Inside [`read`](Self::read), the store has them.
+    pub fn rules(&self) -> Arc<Rules> {
+        self.read(|store| store.rules.clone())
+    }
+
+    /// Warns, once, of each rule that is not in force.
+    pub fn tell_lapses(&self) {
+        let (looked_at, told) = &mut *self.lapses.borrow_mut();
+        let lines =
+            self.read(|store| match Arc::ptr_eq(&std::mem::replace(looked_at, store.rules.clone()), &store.rules) {
+                true => Vec::new(),
+                false => store.rules.lapse_lines(&store.vehicle),
+            });
+        lines
+            .into_iter()
+            .filter(|line| told.insert(line.clone()))
+            .for_each(|line| note(format_args!("warning: {line}")));
+    }
+
+    /// Turns the write switch on until Ctrl-C, which turns it off even while this thread is stuck in its output.
+    pub fn enable_writes(&self) -> Result<()> {
+        self.send(Command::EnableWrites(true));
+        if let Some(send) = self.station.as_ref().map(Station::remote) {
+            on_interrupt(Box::new(move || send(Command::EnableWrites(false))));
+        }
+        if is_interrupted() { Err(Interrupted.into()) } else { Ok(()) }
     }
 
     fn note_origin(&self) {
@@ -150,7 +179,7 @@ impl Session {
 
     /// Passes new warnings on to standard error.
     pub fn tell_events(&self) {
-        let lines: Vec<String> = self.read(|store| {
+        let lines: Vec<(String, bool)> = self.read(|store| {
             let new = store.events.since(self.told.replace(store.events.total()));
             // A failure of the connection comes as the command's own error.
             let failure = store
@@ -161,16 +190,15 @@ impl Session {
                 new.filter(|event| event.severity >= self.least_severity && Some(&event.text) != failure);
             worth_telling
                 .map(|event| {
-                    format!(
-                        "{} {}: {}",
-                        text::clock(event.time),
-                        if event.kind == EventKind::Marker { "marker" } else { event.severity.name() },
-                        event.text
-                    )
+                    let word = if event.kind == EventKind::Marker { "marker" } else { event.severity.name() };
+                    (format!("{} {word}: {}", text::clock(event.time), event.text), event.is_alarming())
                 })
                 .collect()
         });
-        lines.iter().for_each(note);
+        lines.iter().for_each(|(line, _)| note(line));
+        if self.is_live() && lines.iter().any(|(_, is_alarming)| *is_alarming) {
+            ring();
+        }
     }
 
     /// Tells whether `is_done` came true in time. A failed connection and Ctrl-C are errors.
@@ -215,6 +243,7 @@ impl Session {
                 if self.is_live() && !is_server && !target.ask { "; --monitor --ask requests them" } else { "" };
             note(format_args!("warning: the descriptions of some nodes are missing{remedy}"));
         }
+        self.tell_lapses();
         Ok(())
     }
 
@@ -242,9 +271,9 @@ impl Session {
         if found { Ok(()) } else { Err(vehicle_said_no(format!("no node found{hint}"))) }
     }
 
-    /// Finds `NODE.FIELD`. A node that is not there, or not described, is the vehicle's fault; a wrong name is the user's.
-    pub fn find<'a>(&self, store: &'a Store, path: &str) -> Result<(&'a Node, &'a Field)> {
-        store.vehicle.find_path(path, &self.rules.calibrations).map_err(|error| match &error {
+    /// A node that is not there, or not described, is the vehicle's fault; a wrong name is the user's.
+    pub fn find<'a>(&self, store: &'a Store, path: &str) -> Result<(FieldRef, Meant<'a>)> {
+        store.rules.resolve(&store.vehicle, &FieldRef::from_text(path)).map_err(|error| match &error {
             LookupError::NoNode { .. } => vehicle_said_no(error.to_string()),
             LookupError::NoField { node, .. } => match store.vehicle.find_node(node) {
                 Ok(node) if node.knowledge != Knowledge::Complete => {

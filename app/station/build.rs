@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-const DECODER: [&str; 9] = [
+const DECODER: [&str; 10] = [
     "../model/src",
     "../protocols/src",
     "src/decoder.rs",
@@ -13,6 +13,7 @@ const DECODER: [&str; 9] = [
     "src/history/extremes.rs",
     "src/playback.rs",
     "src/overview",
+    "src/workspace/formula.rs",
 ];
 
 /// FNV-1a, which is the same on every system. Line ends are left out, as they are not.

@@ -2,6 +2,9 @@
 //!
 //! The lists here leave room for a slow machine. What depends on exact timing is tested in the station, on virtual time.
 
+mod rules;
+mod signals;
+
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -49,6 +52,10 @@ impl Desk {
     #[track_caller]
     fn json(&self, line: &str, status: i32) -> Value {
         serde_json::from_str(&self.run(&format!("{line} --json"), status).0).unwrap()
+    }
+
+    fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.0.path().join(name), text).unwrap();
     }
 
     fn read(&self, name: &str) -> String {
@@ -156,5 +163,51 @@ fn a_draft_works_on_what_the_teams_own_emulator_sent() {
     let desk = Desk::new(IGNITER, "");
     std::fs::copy(repository("tests/data/liquidcan/ecu-emulator.log"), desk.0.path().join("ecu.log")).unwrap();
     desk.run("checklist ecu.log -o draft.ron", 0);
-    assert_eq!(desk.json("check ecu.log draft.ron", 0)["headline"], "GO (REPLAY)");
+    let report = desk.json("check ecu.log draft.ron", 0);
+    assert_eq!([&report["headline"], &report["coverage"]["text"]], ["GO (REPLAY)", "58 of 74 fields judged"]);
+}
+
+/// The capture as a monitor would hear it from nodes at their emulator's default of 0.3 Hz, with no server.
+#[test]
+fn the_teams_emulator_at_its_own_slow_rate_gets_sensor_steps_and_stays_awake() {
+    let (desk, capture) =
+        (Desk::new(IGNITER, ""), std::fs::read_to_string(repository("tests/data/liquidcan/ecu-emulator.log")).unwrap());
+    let frames = capture.lines().map(|line| line.split_once(") ").unwrap().1).filter(|frame| frame.contains(" 0E1##"));
+    let frames: Vec<&str> = frames.collect();
+    let first = frames.iter().position(|frame| frame.contains("##41F")).unwrap();
+    let log = |update: &str| -> String {
+        let registration = frames[..first].iter().map(|frame| format!("(1780000000.000000) {frame}\n"));
+        registration
+            .chain((1..20).map(|beat| format!("({:.6}) {update}\n", 1_780_000_000.0 + f64::from(beat) / 0.3)))
+            .collect()
+    };
+    desk.write("slow.log", &log(frames[first]));
+    desk.run("checklist slow.log -o draft.ron", 0);
+    let report = desk.json("check slow.log draft.ron", 0);
+    assert_eq!([&report["headline"], &report["coverage"]["text"]], ["GO (REPLAY)", "5 of 8 fields judged"]);
+    desk.run("export slow.log -o events.csv --events", 0);
+    assert!(!desk.read("events.csv").contains("silent"));
+
+    let (head, values) = frames[first].split_at(frames[first].find("##41F01").unwrap() + 7);
+    desk.write("other.log", &log(&format!("{head}{}", "7".repeat(values.len()))));
+    desk.run("check other.log draft.ron", 1);
+}
+
+#[test]
+fn an_earlier_go_does_not_stay_when_a_run_cannot_start() {
+    let desk = Desk::new(IGNITER, "");
+    desk.run("check demo list.ron --report r.html", 0);
+    let go = desk.read("r.html");
+    desk.write("bad.ron", "(version: 1, nmae: 1)");
+    for (line, cause) in [
+        ("demo bad.ron", "nmae"),
+        ("slcan:/no/such/port list.ron", "/no/such/port"),
+        ("demo list.ron --answer A=b", "no step"),
+    ] {
+        desk.write("r.html", &go);
+        desk.run(&format!("check {line} --report r.html"), 2);
+        let html = desk.read("r.html");
+        assert!(html.contains("<h1>NO-GO: not checked</h1>") && html.contains(cause), "{html}");
+    }
+    desk.run("check demo list.ron --report r.html", 0);
 }

@@ -112,7 +112,7 @@ fn carry_out(session: &Session, action: &Action, given: &Arguments, longest: Opt
     let call = prepare_action(action, given).map_err(|cause| anyhow!("nothing was sent: {cause}"))?;
     let (id, started, spinner) = (call.id, Instant::now(), ProgressBar::new_spinner());
     if action.risk != Risk::Reads {
-        session.send(Command::EnableWrites(true));
+        session.enable_writes()?;
     }
     session.send(Command::Act(call));
     loop {

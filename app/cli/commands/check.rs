@@ -3,19 +3,22 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail, ensure};
-use padcheck_model::text::{count, printable, suggestion};
+use padcheck_model::text::{count, printable, some_of, suggestion};
 use padcheck_model::{EventKind, Severity, parse_number};
 use padcheck_station::checkout::{
     Action, Answer, ChecklistFile, Checkout, Phase, PlannedWrite, Question, Report, RunOptions, Status, Verdict,
 };
 use padcheck_station::live::Command;
-use padcheck_station::workspace::Rules;
 
 use super::checklist::{POLL, Watched};
+use super::write::Lapses;
 use crate::failure::vehicle_said_no;
-use crate::interrupt::{is_interrupted, signals};
+use crate::interrupt::{is_interrupted, on_interrupt, signals};
 use crate::session::{Session, live};
 use crate::{is_interactive, output};
+
+/// Of the fields that were not judged. The report and the JSON name them all.
+const MOST_NAMED: usize = 60;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -31,6 +34,8 @@ pub struct Args {
     /// Give the second confirmation for parameters that the workspace marks as hazardous
     #[arg(long, requires = "allow_writes")]
     confirm_hazardous: bool,
+    #[command(flatten)]
+    lapses: Lapses,
     /// Answer a step for a person in advance, with yes or a reading; the report says so (repeatable)
     #[arg(long, value_name = "STEP=ANSWER")]
     answer: Vec<String>,
@@ -48,34 +53,10 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let meaning = &args.watched.target.connecting.meaning;
-    let load = if meaning.workspace.is_some() { ChecklistFile::load_without_workspace } else { ChecklistFile::load };
-    let file = Arc::new(load(&args.checklist)?);
-    let answers = answers(args, &file)?;
-    let is_monitor = args.watched.target.connecting.monitor;
-    ensure!(!(is_monitor && file.list.writes()), "this checklist writes, and a monitor only listens");
-    args.report.as_deref().map(Report::check_target).transpose()?;
-    args.record.as_deref().map(output::check_new_file).transpose()?;
-    let mut playback = meaning.playback()?;
-    if playback.rules.is_none() {
-        playback.rules = file.own_workspace().as_ref().map(Rules::new).transpose()?.map(Arc::new);
-    }
-
-    let (feed, mut session) = args.watched.open(playback, args.record.clone())?;
-    let operator = args.operator.clone().unwrap_or(RunOptions::default().operator);
-    let checkout = Checkout::start(feed, file, RunOptions { operator, patience: args.watched.patience() });
-    if let Some(Err(cause)) = session.as_ref().map(Session::check_role) {
-        checkout.act(Action::Abort(cause.to_string()));
-    }
-    let report =
-        Terminal { args, answers, session: session.as_ref(), checkout, told: Vec::new(), events: 0, signals: 0 }
-            .follow()?;
-    session.iter_mut().for_each(Session::close);
-    if let Phase::Invalid(mistakes) = &report.phase {
-        let lines: String = mistakes.iter().map(|mistake| format!("\n  {}", printable(mistake))).collect();
-        bail!("{} does not fit this vehicle, so nothing was run:{lines}", args.checklist.display());
-    }
-
+    // First of all, so that not even a crash leaves an earlier GO in its place.
+    let revoke = |cause: &str| args.report.as_deref().map_or(Ok(()), |path| Report::revoke(path, cause));
+    revoke("A checkout was started, and has not ended.")?;
+    let report = check(args).inspect_err(|error| _ = revoke(&format!("{error:#}")))?;
     // The verdict is told even if the report cannot be saved, and the other way round.
     let saved = args.report.as_deref().map(|path| report.save(path)).transpose();
     if args.json {
@@ -86,6 +67,37 @@ pub fn run(args: &Args) -> Result<()> {
     }
     saved?;
     if report.verdict == Some(Verdict::Go) { Ok(()) } else { Err(vehicle_said_no("the verdict is NO-GO")) }
+}
+
+fn check(args: &Args) -> Result<Arc<Report>> {
+    let meaning = &args.watched.target.connecting.meaning;
+    let file = Arc::new(ChecklistFile::load(&args.checklist)?);
+    let answers = answers(args, &file)?;
+    let is_monitor = args.watched.target.connecting.monitor;
+    ensure!(!(is_monitor && file.list.writes()), "this checklist writes, and a monitor only listens");
+    args.report.as_deref().map(Report::check_target).transpose()?;
+    args.record.as_deref().map(output::check_new_file).transpose()?;
+    let mut playback = meaning.playback()?;
+    playback.rules = playback.rules.or_else(|| file.own_rules());
+
+    let (feed, mut session) = args.watched.open(playback, args.record.clone())?;
+    let operator = args.operator.clone().unwrap_or(RunOptions::default().operator);
+    let checkout = Checkout::start(feed, file, RunOptions { operator, patience: args.watched.patience() });
+    if let Some(Err(cause)) = session.as_ref().map(Session::check_role) {
+        checkout.act(Action::Abort(cause.to_string()));
+    }
+    let act = checkout.remote();
+    on_interrupt(Box::new(move || act(Action::Abort("interrupted by the operator".into()))));
+    Terminal { args, answers, session: session.as_ref(), checkout: &checkout, told: Vec::new(), events: 0, signals: 0 }
+        .follow()?;
+    // The run looks once more after the last event has been shown, so that no GO follows an alarm.
+    session.iter_mut().for_each(Session::close);
+    let report = checkout.close();
+    if let Phase::Invalid(mistakes) = &report.phase {
+        let lines: String = mistakes.iter().map(|mistake| format!("\n  {}", printable(mistake))).collect();
+        bail!("{} does not fit this vehicle, so nothing was run:{lines}", args.checklist.display());
+    }
+    Ok(report)
 }
 
 /// For each step, the answer that was given in advance.
@@ -107,29 +119,28 @@ struct Terminal<'a> {
     args: &'a Args,
     answers: Vec<Option<String>>,
     session: Option<&'a Session>,
-    checkout: Checkout,
+    checkout: &'a Checkout,
     /// The status of each step as it was last shown.
     told: Vec<Status>,
     /// How many of the report's events have been looked at.
     events: usize,
-    /// How many signals have been passed on.
+    /// How many signals have been answered.
     signals: u32,
 }
 
 impl Terminal<'_> {
-    fn follow(mut self) -> Result<Arc<Report>> {
+    fn follow(mut self) -> Result<()> {
         let (mut has_previewed, mut asked) = (false, None);
         loop {
             let report = self.checkout.report();
             self.session.inspect(|session| session.tell_events());
             if report.phase.has_ended() {
-                return Ok(report);
+                return Ok(());
             }
             self.tell_progress(&report);
             if self.signals < signals() {
                 self.signals += 1;
                 output::note("Aborting, and cleaning up");
-                self.checkout.act(Action::Abort("interrupted by the operator".into()));
             } else if let Phase::Preview(writes) = &report.phase
                 && !std::mem::replace(&mut has_previewed, true)
             {
@@ -180,6 +191,10 @@ impl Terminal<'_> {
         }
         let Some(session) = self.session.filter(|session| session.check_role().is_ok()) else { return Ok(()) };
         ensure!(self.args.allow_writes, "nothing was run; --allow-writes lets the list make these writes");
+        let lapses_overridden = self.args.lapses.override_guards;
+        if let Some(lapse) = writes.iter().find_map(|write| write.lapse.as_ref()) {
+            ensure!(lapses_overridden, "nothing was run, as {lapse}\nTo make these writes, {}", Lapses::REMEDY);
+        }
         let hazards_confirmed = writes.iter().any(|write| write.hazardous);
         if hazards_confirmed && !self.args.confirm_hazardous {
             let is_confirmed =
@@ -191,7 +206,9 @@ impl Terminal<'_> {
             .wait(Duration::from_secs(5), |store| live(store).writes_enabled || live(store).write_obstacle.is_some());
         let state = session.read(live);
         self.checkout.act(match is_settled {
-            Ok(true) if state.writes_enabled && !is_interrupted() => Action::Approve { hazards_confirmed },
+            Ok(true) if state.writes_enabled && !is_interrupted() => {
+                Action::Approve { hazards_confirmed, lapses_overridden }
+            }
             Err(cause) => Action::Abort(cause.to_string()),
             _ => Action::Abort(format!(
                 "writes cannot be switched on: {}",
@@ -235,10 +252,26 @@ fn steps_table(report: &Report) -> String {
 fn summary(report: &Report) -> String {
     let failures =
         report.steps.iter().flat_map(|step| step.failures().map(|it| format!("FAIL {}: {}", step.name, it.sentence())));
+    let (grave, waiting): (Vec<_>, Vec<_>) = report.rules_not_in_force.iter().partition(|rule| rule.is_grave);
+    let waiting: Vec<String> = waiting.iter().map(|rule| rule.rule.clone()).collect();
+    let coverage = match &report.coverage.not_judged[..] {
+        [] => report.coverage.text.clone(),
+        rest => format!("{}; not {}", report.coverage.text, some_of(rest, MOST_NAMED)),
+    };
     let lines = failures
+        .chain(report.objections.iter().map(|objection| format!("ALARM: {objection}")))
+        .chain(report.withdrawn.iter().map(|news| format!("WITHDRAWN: {news}")))
+        .chain(report.warnings.iter().map(|warning| format!("Warning: {warning}")))
+        .chain(report.tares.iter().map(|tare| format!("Tare: {}", tare.text)))
+        .chain(grave.iter().map(|rule| format!("Not in force: {}", rule.text)))
+        .chain(
+            (!waiting.is_empty())
+                .then(|| format!("Not in force: the calibrations of {}, whose nodes are absent", some_of(&waiting, 5))),
+        )
+        .chain((!report.workspace.is_empty()).then(|| format!("Workspace: {}", report.workspace_text())))
         .chain(report.notes.iter().map(|note| format!("Note: {note}")))
         .chain(report.aborted.iter().map(|cause| format!("Aborted: {cause}")))
         .chain(report.left_changed.iter().map(|left| format!("LEFT CHANGED: {}", left.text)))
-        .chain([format!("{}: {}", report.headline, report.tally())]);
+        .chain([coverage, format!("{}: {}", report.headline, report.tally())]);
     lines.map(|line| printable(&line)).collect::<Vec<_>>().join("\n")
 }

@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use padcheck_model::text::{count, printable};
-use padcheck_station::checkout::{DraftJob, Feed, RunOptions};
+use padcheck_station::checkout::{DraftJob, DraftOptions, Feed, RunOptions};
 use padcheck_station::live::Command;
 use padcheck_station::{PlaybackOptions, Source};
 
@@ -20,6 +20,9 @@ pub struct Args {
     /// The checklist to make. A file that exists is never overwritten
     #[arg(short, long, value_name = "FILE.ron")]
     output: PathBuf,
+    /// Watch for this long, from 5 to 3600 [default: as long as the slowest field needs, up to 60]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    watch: Option<Duration>,
     #[command(flatten)]
     watched: Watched,
 }
@@ -61,11 +64,22 @@ impl Watched {
 
 pub fn run(args: &Args) -> Result<()> {
     output::check_new_file(&args.output)?;
+    let is_fit = |watch: Duration| (DraftOptions::LEAST_SECONDS..=3600.0).contains(&watch.as_secs_f64());
+    ensure!(args.watch.is_none_or(is_fit), "--watch takes from {} to 3600 seconds", DraftOptions::LEAST_SECONDS);
     let (feed, session) = args.watched.open(args.watched.target.connecting.meaning.playback()?, None)?;
     session.iter().try_for_each(Session::check_role)?;
-    output::note("Watching the vehicle for 5 s");
-    let job = DraftJob::start(feed, args.watched.patience());
+    let job = DraftJob::start(feed, DraftOptions { patience: args.watched.patience(), watch: args.watch });
+    let mut next_word = 0.0;
     let draft = loop {
+        let progress = job.progress();
+        if progress.of_seconds > 0.0
+            && progress.seconds >= next_word
+            && progress.seconds < progress.of_seconds
+            && session.is_some()
+        {
+            next_word = progress.seconds + DraftOptions::LEAST_SECONDS;
+            output::note(progress);
+        }
         session.iter().for_each(Session::tell_events);
         ensure!(!is_interrupted(), Interrupted);
         match job.poll() {

@@ -12,5 +12,5 @@ pub fn run(args: &Args) -> Result<()> {
     // Writing straight to standard output would panic on a closed pipe.
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut Cli::command(), "padcheck", &mut script);
-    output::result(String::from_utf8(script)?.trim_end())
+    output::verbatim(String::from_utf8(script)?.trim_end())
 }

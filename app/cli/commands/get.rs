@@ -1,4 +1,5 @@
 use anyhow::Result;
+use padcheck_model::{Meant, Value};
 use serde_json::json;
 
 use super::nodes::field_json;
@@ -14,7 +15,7 @@ pub struct Args {
     json: bool,
     #[command(flatten)]
     target: Target,
-    /// NODE is a node's name or ID. For a file, each value is the last one in it
+    /// NODE is a node's name or ID. A mapped name needs no node, and NODE:FIELD is the raw value. For a file, each value is the last one in it
     #[arg(value_name = "NODE.FIELD", required = true, help_heading = None)]
     fields: Vec<String>,
 }
@@ -24,18 +25,19 @@ pub fn run(args: &Args) -> Result<()> {
     session.discover(&args.target, |store| {
         args.fields
             .iter()
-            .all(|path| session.find(store, path).is_ok_and(|(node, field)| has_fresh_value(store, node, field)))
+            .all(|path| session.find(store, path).is_ok_and(|(_, it)| has_fresh_value(store, it.node, it.field)))
     })?;
     let (mut lines, mut entries, mut missing) = (Vec::new(), Vec::new(), Vec::new());
     let found = session.read(|store| {
         args.fields.iter().try_for_each(|path| {
-            let (node, field) = session.find(store, path)?;
-            let name = store.vehicle.field_ref(node, field);
-            let (title, reading) = (session.rules.title(&name), store.vehicle.reading(node, field, store.now));
+            let (name, Meant { node, field, is_raw }) = session.find(store, path)?;
+            let title = if is_raw { format!("{}:{}", name.node, name.field) } else { store.rules.title(&name) };
+            let reading = store.vehicle.reading(node, field, store.now);
             let mark = if reading.is_some_and(|reading| reading.stale) { " (stale)" } else { "" };
-            let value = reading.map_or("unknown".into(), |reading| session.rules.value_text(&name, reading.value));
+            let text = |raw: Value| if is_raw { raw.to_string() } else { store.rules.value_text(&name, raw) };
+            let value = reading.map_or("unknown".into(), |reading| text(reading.value));
             lines.push(format!("{title} = {value}{mark}"));
-            entries.push(field_json(store, &session.rules, node, field));
+            entries.push(field_json(store, node, field));
             entries.last_mut().into_iter().for_each(|entry| entry["node"] = json!(name.node));
             if reading.is_none_or(|reading| reading.stale && session.is_live()) {
                 missing.push(title);

@@ -18,6 +18,8 @@ pub const AFTER_HELP: &str = "\
 It reads Padcheck's recordings, candump, Vector ASC and BLF, PEAK TRC, and SavvyCAN's and python-can's CSV, gzipped too.
 A cut or damaged file is read as far as it is intact, with exit status 0; warnings say what is missing.";
 
+const MOST_ALARMS: usize = 50;
+
 #[derive(clap::Args)]
 pub struct Args {
     /// A recording, or another program's log
@@ -39,7 +41,7 @@ pub fn run(args: &Args) -> Result<()> {
     });
     let summary = summary?.ok_or(Interrupted)?;
     if args.json { output::json(&as_json(&summary)) } else { output::result(as_text(&summary)) }?;
-    summary.notes.iter().for_each(|note| output::note(format_args!("warning: {note}")));
+    summary.notes.iter().chain(&summary.lapses).for_each(|note| output::note(format_args!("warning: {note}")));
     Ok(())
 }
 
@@ -82,6 +84,7 @@ fn as_json(summary: &Summary) -> serde_json::Value {
             "problems": node.problems.iter().map(|(problem, count)| json!({ "what": problem.description(), "count": count })).collect::<Vec<_>>(),
         })
     };
+    let alarm = |alarm: &padcheck_model::Event| json!({ "elapsed_s": elapsed(summary, alarm.time), "severity": alarm.severity, "kind": alarm.kind, "text": alarm.text });
     let markers =
         summary.markers.iter().map(|marker| json!({ "elapsed_s": elapsed(summary, marker.time), "text": marker.text }));
     json!({
@@ -98,7 +101,10 @@ fn as_json(summary: &Summary) -> serde_json::Value {
         "events": summary.events,
         "marker_count": summary.marker_count,
         "markers": markers.collect::<Vec<_>>(),
-        "intact": summary.intact,
+        "alarm_count": summary.alarm_count,
+    "alarms": summary.alarms.iter().map(alarm).collect::<Vec<_>>(),
+    "rules_not_in_force": summary.lapses,
+    "intact": summary.intact,
         "skipped_lines": summary.skipped_lines,
         "notes": summary.notes,
     })
@@ -147,6 +153,13 @@ fn as_text(summary: &Summary) -> String {
     let events: Vec<String> =
         summary.events.iter().rev().map(|(severity, n)| format!("{}: {n}", severity.name())).collect();
     row("Events", if events.is_empty() { "none".into() } else { events.join(", ") });
+    for alarm in summary.alarms.iter().take(MOST_ALARMS) {
+        let label = if alarm.severity == padcheck_model::Severity::Warning { "Warning" } else { "Alarm" };
+        row(label, format!("{:.3} s  {}", elapsed(summary, alarm.time), alarm.text));
+    }
+    if let unlisted @ 1.. = summary.alarm_count.saturating_sub(MOST_ALARMS as u64) {
+        row("", format!("and {}; `export --events` has them all", count(unlisted, "further alarm")));
+    }
     for marker in &summary.markers {
         row("Marker", format!("{:.3} s  {}", elapsed(summary, marker.time), marker.text));
     }

@@ -69,7 +69,9 @@ pub enum Command {
     FindBitrate(tools::AdapterArgs),
     /// Blink an adapter's lights, to tell which one it is
     Identify(tools::AdapterArgs),
-    /// Watch a healthy vehicle for 5 s, and draft a checklist that only reads
+    /// Watch a healthy vehicle, and draft a checklist that only reads
+    ///
+    /// It watches for 5 s, or until the slowest field has sent ten samples, but for at most 60 s.
     #[command(after_help = HEARTBEATS)]
     Checklist(checklist::Args),
     /// Run a checklist. Exit status 0 for GO, and 1 for NO-GO

@@ -1,7 +1,7 @@
 use anyhow::Result;
 use padcheck_model::{Field, FieldKind, Knowledge, Node};
 use padcheck_station::store::Store;
-use padcheck_station::workspace::Rules;
+
 use serde_json::json;
 
 use crate::options::Target;
@@ -20,15 +20,15 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<()> {
     let session = Session::open(&args.target, Purpose::Read)?;
     session.discover(&args.target, |store| fields_without_value(store).next().is_none())?;
-    let rules = &session.rules;
+
     if args.json {
         output::json(&session.read(|store| {
-            let nodes: Vec<_> = store.vehicle.nodes().map(|node| node_json(store, rules, node)).collect();
+            let nodes: Vec<_> = store.vehicle.nodes().map(|node| node_json(store, node)).collect();
             json!({ "nodes": nodes, "origin": store.origin, "replay": store.file.is_some() })
         }))?;
     } else {
         let texts: Vec<String> =
-            session.read(|store| store.vehicle.nodes().map(|node| node_text(store, rules, node)).collect());
+            session.read(|store| store.vehicle.nodes().map(|node| node_text(store, node)).collect());
         if !texts.is_empty() {
             output::result(texts.join("\n\n"))?;
         }
@@ -36,8 +36,8 @@ pub fn run(args: &Args) -> Result<()> {
     session.check_vehicle()
 }
 
-fn node_json(store: &Store, rules: &Rules, node: &Node) -> serde_json::Value {
-    let fields = |kind| node.fields_of(kind).map(|field| field_json(store, rules, node, field)).collect::<Vec<_>>();
+fn node_json(store: &Store, node: &Node) -> serde_json::Value {
+    let fields = |kind| node.fields_of(kind).map(|field| field_json(store, node, field)).collect::<Vec<_>>();
     let problems: Vec<_> =
         node.problems.iter().map(|(problem, count)| json!({ "what": problem.description(), "count": count })).collect();
     json!({
@@ -55,9 +55,9 @@ fn node_json(store: &Store, rules: &Rules, node: &Node) -> serde_json::Value {
     })
 }
 
-pub fn field_json(store: &Store, rules: &Rules, node: &Node, field: &Field) -> serde_json::Value {
+pub fn field_json(store: &Store, node: &Node, field: &Field) -> serde_json::Value {
     let reading = store.vehicle.reading(node, field, store.now);
-    let calibration = rules.calibrations.of(&store.vehicle.field_ref(node, field));
+    let calibration = store.rules.calibrations.of(&store.vehicle.field_ref(node, field));
     let mut entry = json!({
         "name": field.name,
         "type": field.data_type,
@@ -78,8 +78,8 @@ pub fn field_json(store: &Store, rules: &Rules, node: &Node, field: &Field) -> s
     entry
 }
 
-fn node_text(store: &Store, rules: &Rules, node: &Node) -> String {
-    let mut facts = vec![format!("ID {}", node.key.id)];
+fn node_text(store: &Store, node: &Node) -> String {
+    let (rules, mut facts) = (&store.rules, vec![format!("ID {}", node.key.id)]);
     facts.extend((store.buses.len() > 1).then(|| format!("bus {}", u32::from(node.key.bus) + 1)));
     facts.push(node.state().into());
     if let Knowledge::Partial(missing) = &node.knowledge {

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use padcheck_model::text::count;
 use padcheck_model::{FieldKind, FieldRef};
-use padcheck_station::config_file::ConfigFile;
+use padcheck_station::config_file::{ConfigFile, Stamp};
 use padcheck_station::parameter_set::{Difference, ParameterSet, job_for};
 
 use super::write::{Hazard, carry_out};
@@ -16,7 +16,13 @@ use crate::session::{Purpose, Session, fields_without_value};
 pub enum Command {
     /// Save the value of every parameter to a file
     #[command(after_help = super::HEARTBEATS)]
-    Save(Args),
+    Save {
+        /// Replace a set even if it holds parameters that the vehicle does not have now
+        #[arg(long)]
+        force: bool,
+        #[command(flatten)]
+        args: Args,
+    },
     /// List the parameters whose values differ from a file's. Exit status 1 if any does
     #[command(after_help = super::HEARTBEATS)]
     Diff(Args),
@@ -41,7 +47,7 @@ pub struct Args {
 
 pub fn run(command: &Command) -> Result<()> {
     match command {
-        Command::Save(args) => save(args),
+        Command::Save { force, args } => save(args, *force),
         Command::Diff(args) => match compare(args, Purpose::Read)?.1.len() {
             0 => Ok(()),
             differences => Err(vehicle_said_no(count(differences, "difference"))),
@@ -50,19 +56,33 @@ pub fn run(command: &Command) -> Result<()> {
     }
 }
 
-fn connect(args: &Args, purpose: Purpose, nodes: &[&str]) -> Result<Session> {
+fn connect(args: &Args, purpose: Purpose, keys: &[&FieldRef]) -> Result<Session> {
     let session = Session::open(&args.target, purpose)?;
     session.discover(&args.target, |store| {
         fields_without_value(store).all(|(_, field)| field.kind != FieldKind::Parameter)
-            && nodes.iter().all(|name| store.vehicle.find_node(name).is_ok())
+            && keys.iter().all(|key| {
+                let search = store.vehicle.search(key, &store.rules.calibrations);
+                !(search.found.is_empty() && search.lacking.is_empty())
+            })
     })?;
     session.check_vehicle()?;
     Ok(session)
 }
 
-fn save(args: &Args) -> Result<()> {
-    let session = connect(args, Purpose::Read, &[])?;
+fn save(args: &Args, force: bool) -> Result<()> {
+    let (stamp, older) = (Stamp::of(&args.file), ParameterSet::read(&args.file).ok().filter(|_| !force));
+    let session =
+        connect(args, Purpose::Read, &older.iter().flat_map(|set| set.parameters.keys()).collect::<Vec<_>>())?;
     let set = session.read(|store| ParameterSet::capture(&store.vehicle, store.now)).map_err(vehicle_said_no)?;
+    let name = args.file.display();
+    if let Some(loss) =
+        older.and_then(|older| session.read(|it| set.loss_from(&older, &it.vehicle, &it.rules.calibrations)))
+    {
+        return Err(vehicle_said_no(format!(
+            "{name} was left as it is, as {loss}. Is a node unplugged? --force replaces it"
+        )));
+    }
+    anyhow::ensure!(Stamp::of(&args.file) == stamp, "{name} has changed meanwhile, and was left as it is");
     set.write(&args.file)?;
     output::result(format_args!("Saved {} to {}", count(set.parameters.len(), "parameter"), args.file.display()))
 }
@@ -70,9 +90,9 @@ fn save(args: &Args) -> Result<()> {
 /// Prints the differences as well.
 fn compare(args: &Args, purpose: Purpose) -> Result<(Session, Vec<(FieldRef, Difference)>)> {
     let set = ParameterSet::read(&args.file)?;
-    let session = connect(args, purpose, &set.parameters.keys().map(|field| field.node.as_str()).collect::<Vec<_>>())?;
-    let differences = session.read(|store| set.differences(&store.vehicle, store.now));
-    let rules = &session.rules;
+    let session = connect(args, purpose, &set.parameters.keys().collect::<Vec<_>>())?;
+    let differences = session.read(|store| set.differences(&store.vehicle, &store.rules.calibrations, store.now));
+    let rules = session.rules();
     for (field, difference) in &differences {
         let text = |value: &_| rules.value_text(field, *value);
         let news = match difference {

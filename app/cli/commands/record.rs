@@ -1,3 +1,4 @@
+use std::io::BufRead;
 use std::path::PathBuf;
 use std::sync::mpsc::RecvTimeoutError;
 use std::time::{Duration, Instant};
@@ -13,6 +14,9 @@ use crate::interrupt::is_interrupted;
 use crate::options::{Connecting, seconds};
 use crate::output;
 use crate::session::{Purpose, Session, live};
+
+/// By then the listening is over, and the nodes have had time to describe themselves.
+const DISCOVERY: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -50,7 +54,8 @@ pub fn run(args: &Args) -> Result<()> {
     let (typed, notes) = std::sync::mpsc::channel();
     if args.markers {
         std::thread::spawn(move || {
-            std::io::stdin().lines().map_while(Result::ok).try_for_each(|note| typed.send(note))
+            let mut lines = std::io::stdin().lock().split(b'\n').map_while(Result::ok);
+            lines.try_for_each(|line| typed.send(padcheck_recording::text::decode(&line).replace('\u{feff}', "")))
         });
     }
     let mut has_served = false;
@@ -63,6 +68,9 @@ pub fn run(args: &Args) -> Result<()> {
             break;
         }
         progress.suspend(|| session.tell_events());
+        if started.elapsed() >= DISCOVERY {
+            progress.suspend(|| session.tell_lapses());
+        }
         progress.set_message(format!("{}: {line}", text::duration(started.elapsed())));
         let left = args.duration.map_or(Duration::MAX, |duration| duration.saturating_sub(started.elapsed()));
         let pause = left.min(Duration::from_millis(100));
@@ -74,6 +82,7 @@ pub fn run(args: &Args) -> Result<()> {
     }
     progress.finish_and_clear();
     session.close();
+    session.tell_lapses();
     let (state, line) = session.read(|store| (live(store), summary(store)));
     match (state.role, state.recording.map(|recording| recording.state)) {
         (Role::Failed(cause), _) | (_, Some(RecordingState::Failed(cause))) => bail!(cause),

@@ -33,7 +33,7 @@ pub struct AdapterArgs {
 pub fn send(SendArgs { target, frame }: &SendArgs) -> Result<()> {
     let session = Session::open(target, Purpose::Write)?;
     let first = session.read(|store| store.trace.numbers().end);
-    session.send(Command::EnableWrites(true));
+    session.enable_writes()?;
     session.send(Command::SendFrame { bus: 0, frame: *frame });
     let has_gone = session.wait(Duration::from_secs(2), |store| {
         let mut new = (first..store.trace.numbers().end).filter_map(|number| store.trace.get(number));

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use padcheck_model::{Change, Field, FieldKind, FieldRef, WriteState};
+use padcheck_model::{Calibration, Change, Field, FieldKind, FieldRef, WriteState};
 use padcheck_station::live::{Command, WriteJob, WriteRequest};
 
 use crate::failure::vehicle_said_no;
@@ -16,6 +16,35 @@ pub struct Hazard {
     /// Give the second confirmation for parameters that the workspace marks as hazardous
     #[arg(long)]
     confirm_hazardous: bool,
+    #[command(flatten)]
+    lapses: Lapses,
+}
+
+#[derive(clap::Args)]
+pub struct Lapses {
+    /// Write although a guard of the workspace is not in force
+    #[arg(long)]
+    pub override_guards: bool,
+}
+
+impl Lapses {
+    pub const REMEDY: &str = "mend the workspace, or add --override-guards";
+
+    /// Refuses the job if a rule that is not in force blocks one of its writes.
+    fn confirm(&self, session: &Session, mut job: WriteJob) -> Result<WriteJob> {
+        for write in &mut job.writes {
+            write.overrides_lapses = self.override_guards;
+            if let Some(cause) = session.read(|store| store.rules.block(&store.vehicle, &write.field)) {
+                ensure!(
+                    self.override_guards,
+                    "nothing was written, as {cause}\nTo write {}, {}",
+                    write.field,
+                    Self::REMEDY
+                );
+            }
+        }
+        Ok(job)
+    }
 }
 
 #[derive(clap::Args)]
@@ -32,6 +61,8 @@ pub struct SetArgs {
 #[derive(clap::Args)]
 pub struct LockArgs {
     #[command(flatten)]
+    lapses: Lapses,
+    #[command(flatten)]
     target: Target,
     /// NODE is a node's name or ID
     #[arg(value_name = "NODE.PARAMETER", required = true, help_heading = None)]
@@ -44,15 +75,13 @@ pub fn set(args: &SetArgs) -> Result<()> {
     });
     let (paths, texts): (Vec<&str>, Vec<&str>) = split.collect::<Result<_>>()?;
     let (session, parameters) = connect(&args.target, &paths)?;
-    let request = |((name, field), text): ((FieldRef, Field), &str)| {
+    let (rules, raw) = (session.rules(), Calibration::default());
+    let request = |((name, field, is_raw), text): (Parameter, &str)| {
+        let calibration = if is_raw { &raw } else { rules.calibrations.of(&name) };
         let data_type =
             field.data_type.with_context(|| format!("{name} has a type that this Padcheck does not know"))?;
-        let value =
-            session.rules.calibrations.of(&name).parse(data_type, text).map_err(|cause| anyhow!("{name}: {cause}"))?;
-        field
-            .range
-            .check(value, |raw| session.rules.value_text(&name, raw))
-            .map_err(|cause| anyhow!("{name}: {cause}"))?;
+        let value = calibration.parse(data_type, text).map_err(|cause| anyhow!("{name}: {cause}"))?;
+        field.range.check(value, |raw| rules.value_text(&name, raw)).map_err(|cause| anyhow!("{name}: {cause}"))?;
         Ok(WriteRequest::new(name, Change::Set(value)))
     };
     let writes =
@@ -63,26 +92,31 @@ pub fn set(args: &SetArgs) -> Result<()> {
 
 pub fn lock(args: &LockArgs, locked: bool) -> Result<()> {
     let (session, parameters) = connect(&args.target, &args.parameters.iter().map(String::as_str).collect::<Vec<_>>())?;
-    let writes = parameters.into_iter().map(|(name, _)| WriteRequest::new(name, Change::Lock(locked))).collect();
-    carry_out(&session, WriteJob { writes, keep_going: true, verify: false })
+    let writes = parameters.into_iter().map(|(name, ..)| WriteRequest::new(name, Change::Lock(locked))).collect();
+    carry_out(&session, args.lapses.confirm(&session, WriteJob { writes, keep_going: true, verify: false })?)
 }
 
-fn connect(target: &Target, paths: &[&str]) -> Result<(Session, Vec<(FieldRef, Field)>)> {
-    if let Some(path) = paths.iter().find(|path| !path.contains('.')) {
+/// With whether its value is given raw.
+type Parameter = (FieldRef, Field, bool);
+
+fn connect(target: &Target, paths: &[&str]) -> Result<(Session, Vec<Parameter>)> {
+    let meaning = &target.connecting.meaning;
+    let has_names = meaning.workspace.is_some() || !meaning.mapping.is_empty();
+    if let Some(path) = paths.iter().find(|path| !has_names && !path.contains(['.', ':'])) {
         bail!("\"{path}\" should have the form NODE.PARAMETER");
     }
     let session = Session::open(target, Purpose::Write)?;
     session.discover(target, |store| {
         paths
             .iter()
-            .all(|path| session.find(store, path).is_ok_and(|(node, field)| has_fresh_value(store, node, field)))
+            .all(|path| session.find(store, path).is_ok_and(|(_, it)| has_fresh_value(store, it.node, it.field)))
     })?;
     session.check_vehicle()?;
     let parameters = session.read(|store| {
         let find = |path: &&str| {
-            let (node, field) = session.find(store, path)?;
-            ensure!(field.kind == FieldKind::Parameter, "{path} is telemetry, not a parameter");
-            Ok((store.vehicle.field_ref(node, field), field.clone()))
+            let (name, meant) = session.find(store, path)?;
+            ensure!(meant.field.kind == FieldKind::Parameter, "{path} is telemetry, not a parameter");
+            Ok((name, meant.field.clone(), meant.is_raw))
         };
         paths.iter().map(find).collect::<Result<_>>()
     })?;
@@ -91,8 +125,8 @@ fn connect(target: &Target, paths: &[&str]) -> Result<(Session, Vec<(FieldRef, F
 
 impl Hazard {
     /// Refuses what the station would refuse, and gets the second confirmation where one is needed.
-    pub fn confirm(&self, session: &Session, mut job: WriteJob) -> Result<WriteJob> {
-        let rules = &session.rules;
+    pub fn confirm(&self, session: &Session, job: WriteJob) -> Result<WriteJob> {
+        let (rules, mut job) = (session.rules(), self.lapses.confirm(session, job)?);
         for write in &mut job.writes {
             let Change::Set(value) = write.change else { continue };
             let refuse = |cause: String| anyhow!("nothing was written: {}: {cause}", rules.title(&write.field));
@@ -116,7 +150,7 @@ impl Hazard {
 /// Sends the job's writes, and prints what became of each.
 pub fn carry_out(session: &Session, job: WriteJob) -> Result<()> {
     let writes = job.writes.clone();
-    session.send(Command::EnableWrites(true));
+    session.enable_writes()?;
     session.send(Command::Write(job));
     let mut unconfirmed = 0;
     for write in &writes {
@@ -125,7 +159,7 @@ pub fn carry_out(session: &Session, job: WriteJob) -> Result<()> {
             outcome = live(store).write(write.id).map_or(WriteState::Pending, |write| write.state.clone());
             outcome != WriteState::Pending
         })?;
-        let (rules, field) = (&session.rules, &write.field);
+        let (rules, field) = (session.rules(), &write.field);
         let mut line = format!("{}: {}", rules.change_text(field, write.change), rules.outcome_text(field, &outcome));
         if outcome != WriteState::Confirmed
             && matches!(write.change, Change::Set(_))

@@ -1,10 +1,6 @@
-use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 
-use crate::{DataType, FieldRef, Value, ValueError, parse_number};
+use crate::{DataType, Value, ValueError, parse_number};
 
 /// How people see a field: shown = raw × slope + offset − tare.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -96,7 +92,7 @@ impl Default for Calibration {
     }
 }
 
-static RAW: Calibration = Calibration {
+pub(crate) static RAW: Calibration = Calibration {
     name: None,
     slope: 1.0,
     offset: 0.0,
@@ -138,6 +134,25 @@ impl Calibration {
             }
         }
         Ok(())
+    }
+
+    /// One with no slope or offset of its own takes from `under` what it leaves out.
+    pub(crate) fn fill_from(&mut self, under: &Self) {
+        if self.slope != 1.0 || self.offset != 0.0 {
+            return;
+        }
+        (self.slope, self.offset, self.decimals) = (under.slope, under.offset, self.decimals.or(under.decimals));
+        if self.unit.is_empty() {
+            self.unit.clone_from(&under.unit);
+        }
+        if self.states.is_empty() {
+            self.states.clone_from(&under.states);
+        }
+    }
+
+    /// Whether a number means the same under both, their tares aside.
+    pub fn has_units_of(&self, other: &Self) -> bool {
+        (self.slope, self.offset, &self.unit) == (other.slope, other.offset, &other.unit)
     }
 
     /// Whether the shown number is the raw one.
@@ -217,91 +232,6 @@ impl Calibration {
         }
         let [low, high] = [raw.floor(), raw.ceil()].map(|step| self.exact_text(Value::F64(step)));
         Err(format!("{shown} lies between two raw steps; the nearest are {low} and {}", self.with_unit(high)))
-    }
-}
-
-/// The units, scales and state names that definitions supply. They hold for a field of that name on any node,
-/// whatever stands in its square brackets.
-#[derive(Debug, Default, PartialEq)]
-pub struct DefaultCalibrations(BTreeMap<String, Calibration>);
-
-impl DefaultCalibrations {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    pub fn get(&self, field: &str) -> Option<&Calibration> {
-        if self.0.is_empty() {
-            return None;
-        }
-        let bare = match field.contains('[') {
-            true => Cow::Owned(field.split('[').map(|part| part.split_once(']').map_or(part, |end| end.1)).collect()),
-            false => Cow::Borrowed(field),
-        };
-        self.0.get(bare.as_ref())
-    }
-}
-
-impl FromIterator<(String, Calibration)> for DefaultCalibrations {
-    /// A name on which two buses disagree gets none, since either might be wrong.
-    fn from_iter<I: IntoIterator<Item = (String, Calibration)>>(entries: I) -> Self {
-        let (mut all, mut disputed) = (BTreeMap::new(), BTreeSet::new());
-        for (name, calibration) in entries {
-            if *all.entry(name.clone()).or_insert_with(|| calibration.clone()) != calibration {
-                disputed.insert(name);
-            }
-        }
-        all.retain(|name, calibration| !disputed.contains(name) && *calibration != RAW);
-        Self(all)
-    }
-}
-
-/// The calibrations of all fields, by node name and the field's name on the bus.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Calibrations(BTreeMap<String, BTreeMap<String, Calibration>>, Arc<DefaultCalibrations>);
-
-impl Calibrations {
-    /// A field without a calibration is shown raw.
-    pub fn get(&self, node: &str, field: &str) -> &Calibration {
-        self.0.get(node).and_then(|fields| fields.get(field)).or_else(|| self.1.get(field)).unwrap_or(&RAW)
-    }
-
-    pub fn defaults(&self) -> &Arc<DefaultCalibrations> {
-        &self.1
-    }
-
-    /// Lays `defaults` underneath. A calibration with no slope or offset of its own takes what it leaves out from there.
-    pub fn over(mut self, defaults: Arc<DefaultCalibrations>) -> Self {
-        for (field, own) in self.0.values_mut().flatten().filter(|(_, own)| own.slope == 1.0 && own.offset == 0.0) {
-            let Some(default) = defaults.get(field) else { continue };
-            (own.slope, own.offset, own.decimals) = (default.slope, default.offset, own.decimals.or(default.decimals));
-            if own.unit.is_empty() {
-                own.unit.clone_from(&default.unit);
-            }
-            if own.states.is_empty() {
-                own.states.clone_from(&default.states);
-            }
-        }
-        Self(self.0, defaults)
-    }
-
-    pub fn of(&self, name: &FieldRef) -> &Calibration {
-        self.get(&name.node, &name.field)
-    }
-
-    /// The name that people use for a field.
-    pub fn display_name<'a>(&'a self, node: &str, field: &'a str) -> &'a str {
-        self.get(node, field).name.as_deref().unwrap_or(field)
-    }
-
-    pub fn insert(&mut self, name: FieldRef, calibration: Calibration) {
-        self.0.entry(name.node).or_default().insert(name.field, calibration);
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = (FieldRef, &Calibration)> {
-        self.0
-            .iter()
-            .flat_map(|(node, fields)| fields.iter().map(move |(field, cal)| (FieldRef::new(node, field), cal)))
     }
 }
 

@@ -19,8 +19,10 @@ impl NodeKey {
 }
 
 /// A field by name, as files and people refer to it. It may name a field that is not there yet.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(from = "(String, String)", into = "(String, String)")]
+///
+/// A file spells it as `("node", "field")` or as one text. The text is kept in `field`, beside an empty `node`, since
+/// only a vehicle can tell where it divides. [`Vehicle::resolve`](crate::Vehicle::resolve) takes either.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FieldRef {
     pub node: String,
     pub field: String,
@@ -30,6 +32,15 @@ impl FieldRef {
     pub fn new(node: impl Into<String>, field: impl Into<String>) -> Self {
         Self { node: node.into(), field: field.into() }
     }
+
+    /// `NODE.FIELD`, `NODE:FIELD` or a shown name alone.
+    pub fn from_text(text: impl Into<String>) -> Self {
+        Self::new("", text)
+    }
+
+    pub fn is_text(&self) -> bool {
+        self.node.is_empty()
+    }
 }
 
 impl From<(String, String)> for FieldRef {
@@ -38,15 +49,30 @@ impl From<(String, String)> for FieldRef {
     }
 }
 
-impl From<FieldRef> for (String, String) {
-    fn from(name: FieldRef) -> Self {
-        (name.node, name.field)
+impl Serialize for FieldRef {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        if self.is_text() { self.field.serialize(serializer) } else { (&self.node, &self.field).serialize(serializer) }
+    }
+}
+
+impl<'de> Deserialize<'de> for FieldRef {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(untagged, expecting = "expected a field, as (\"node\", \"field\") or as one name in quotes")]
+        enum Spelling {
+            Text(String),
+            Pair(String, String),
+        }
+        Ok(match Spelling::deserialize(deserializer)? {
+            Spelling::Text(text) => Self::from_text(text),
+            Spelling::Pair(node, field) => Self { node, field },
+        })
     }
 }
 
 impl fmt::Display for FieldRef {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}.{}", self.node, self.field)
+        if self.is_text() { f.write_str(&self.field) } else { write!(f, "{}.{}", self.node, self.field) }
     }
 }
 

@@ -56,6 +56,11 @@ impl Event {
         Self { time, severity, kind, node: None, text: text.into() }
     }
 
+    /// Whether it has to reach a person: an alarm, a critical limit, or a node's error.
+    pub fn is_alarming(&self) -> bool {
+        self.severity == Severity::Alarm || (self.severity == Severity::Error && self.node.is_some())
+    }
+
     pub fn about(self, node: NodeKey) -> Self {
         Self { node: Some(node), ..self }
     }

@@ -120,6 +120,8 @@ pub struct Rhythm {
 }
 
 impl Rhythm {
+    /// The wait for a first or second row. It suits rates down to 0.1 Hz.
+    pub const SLOWEST_START: Duration = Duration::from_secs(12);
     /// Below this, the delays of USB and of the operating system would look like gaps.
     const LEAST_PATIENCE_NS: i64 = 150_000_000;
     const FIRST_PATIENCE_NS: i64 = 2_500_000_000;
@@ -154,6 +156,11 @@ impl Rhythm {
 
     pub fn period(&self) -> Option<Duration> {
         (self.intervals > 0).then(|| Duration::from_nanos(self.period_ns.unsigned_abs()))
+    }
+
+    /// How long the rows may stay away before that is worth an alarm. It never takes a slow start for an end.
+    pub fn alarm_patience(&self) -> Duration {
+        if self.intervals == 0 { Self::SLOWEST_START } else { self.patience().max(Duration::from_secs(1)) }
     }
 
     /// How long after a row its values still count as live.

@@ -4,6 +4,7 @@
 
 mod action;
 mod calibration;
+mod calibrations;
 mod description;
 mod event;
 mod layout;
@@ -15,7 +16,8 @@ mod value;
 mod vehicle;
 
 pub use action::{Action, ActionCall, ActionId, ActionState, Arguments, Input, InputKind, Risk};
-pub use calibration::{Calibration, Calibrations, DefaultCalibrations, StateLabel};
+pub use calibration::{Calibration, StateLabel};
+pub use calibrations::{Calibrations, DefaultCalibrations};
 pub use description::{FieldDescription, FieldKind, FieldRef, GroupDescription, NodeDescription, NodeKey};
 pub use event::{Event, EventKind, Severity};
 pub use layout::{Column, Layout, Rhythm, Row, Rows, TableId};
@@ -24,4 +26,4 @@ pub use record::{BusSetup, DefinitionFile, Origin, ProtocolKind, Record, RecordI
 pub use request::{Change, Request, Write, WriteId, WriteState};
 pub use update::{Knowledge, Liveness, NodeUpdate, ParameterRange, Problem};
 pub use value::{DataType, Value, ValueError, parse_number};
-pub use vehicle::{Field, LookupError, Node, Reading, Table, Vehicle};
+pub use vehicle::{Field, LookupError, Meant, Node, Reading, Roll, Search, Table, Vehicle};

@@ -4,11 +4,16 @@ use std::time::Duration;
 
 use crate::Timestamp;
 
-/// Spells out the characters that would move a terminal's cursor or reorder a line.
+/// Whether it would move a terminal's cursor or reorder a line.
+pub fn is_steering(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Spells such characters out.
 pub fn printable(text: &str) -> String {
     let mut result = String::with_capacity(text.len());
     for character in text.chars() {
-        if character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+        if is_steering(character) {
             result.extend(character.escape_default());
         } else {
             result.push(character);
@@ -38,6 +43,14 @@ pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
     match number.try_into().unwrap_or(u64::MAX) {
         1 => format!("1 {noun}"),
         number => format!("{number} {noun}s"),
+    }
+}
+
+/// `a, b and 3 more`.
+pub fn some_of(items: &[String], most: usize) -> String {
+    match items.split_at_checked(most).filter(|(_, rest)| !rest.is_empty()) {
+        Some((named, rest)) => format!("{} and {} more", named.join(", "), rest.len()),
+        None => items.join(", "),
     }
 }
 

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::{NodeDescription, Value, Write};
+use crate::{NodeDescription, Severity, Value, Write};
 
 /// How a protocol changes the picture of one node. Fields go by their IDs.
 #[derive(Clone, Debug, PartialEq)]
@@ -10,6 +10,11 @@ pub enum NodeUpdate {
     Liveness(Liveness),
     /// What was read before this moment may no longer hold: the node rebooted, or was out of our sight.
     ValuesOutdated,
+    /// A sign of life. A node that keeps sending gets one a few times a second.
+    Heard,
+    Rebooted,
+    /// How the node says that it is doing, where its protocol has such a report.
+    Health(Severity),
     RoundTrip(Duration),
     /// A value that was asked for. For telemetry it is shown, but is no sample of the regular series.
     Polled(u32, Value),

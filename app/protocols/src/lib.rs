@@ -10,6 +10,7 @@ pub mod dsdl;
 pub mod liquidcan;
 pub mod nova_can;
 mod protocol;
+mod pulse;
 mod roster;
 mod suggest;
 mod yaml;

@@ -10,6 +10,7 @@ use padcheck_model::{
     NodeDescription, NodeKey, NodeUpdate, Problem, Rhythm, Severity, Timestamp, Value,
 };
 
+use crate::pulse::{self, Pulse};
 use crate::{Duty, Output, Report};
 
 /// Of those in the tree, and again of those in exports only, so that bulk data cannot crowd telemetry out.
@@ -34,8 +35,8 @@ pub(crate) enum Listing {
 pub(crate) struct Roster {
     bus: u8,
     members: BTreeMap<u32, Member>,
-    /// By slot, with the time of the last row.
-    tables: Vec<(Arc<Layout>, Timestamp)>,
+    /// By slot.
+    tables: Vec<(Arc<Layout>, Rhythm)>,
     /// The tables and columns in the tree, and those in exports only.
     used: [(usize, usize); 2],
     said: HashSet<(Option<u32>, &'static str)>,
@@ -55,6 +56,9 @@ struct Member {
     last_heard: Timestamp,
     /// Of bursts, so that a node that sends a few frames every ten seconds is not taken for lost in between.
     rhythm: Rhythm,
+    pulse: Pulse,
+    /// The slots of its telemetry.
+    slots: Vec<usize>,
     facts: BTreeMap<String, String>,
     /// Each count, and how much of it has been reported.
     problems: BTreeMap<Problem, (u64, u64)>,
@@ -92,16 +96,18 @@ impl Roster {
         if member.rhythm.last().is_none_or(|last| time.since(last) >= SILENCE / 6) {
             member.rhythm.beat(time);
         }
+        let (is_due, is_back) = (member.pulse.is_due(time), member.liveness == Liveness::Silent);
         if is_new {
             self.publish(time, id, out);
             self.event(time, id, Severity::Info, EventKind::Node, "is on the bus", out);
-        } else if member.liveness == Liveness::Silent {
+        } else if is_back {
             self.set_liveness(time, id, Liveness::Heard, out);
             self.event(time, id, Severity::Info, EventKind::Node, "is back", out);
-        } else {
-            return false;
         }
-        true
+        if is_due {
+            out.update(time, id, NodeUpdate::Heard);
+        }
+        is_new || is_back
     }
 
     pub fn check_serving(&self, duty: Duty) -> Result<(), String> {
@@ -170,7 +176,7 @@ impl Roster {
         let kind = if listing == Listing::Parameter { FieldKind::Parameter } else { FieldKind::Telemetry };
         let layout = Arc::new(Layout::packed(NodeKey { bus: self.bus, id: node }, self.name(node), kind, columns));
         let slot = self.tables.len();
-        self.tables.push((layout, Timestamp::MIN));
+        self.tables.push((layout, Rhythm::default()));
         self.list(time, slot, listing, out);
         Some(slot)
     }
@@ -179,6 +185,7 @@ impl Roster {
         let layout = self.tables[slot].0.clone();
         if let Some(member) = self.members.get_mut(&layout.node.id).filter(|_| listing != Listing::Unlisted) {
             member.add_fields(&layout, listing);
+            member.slots.extend(matches!(listing, Listing::Telemetry(_)).then_some(slot));
         }
         out.reports.push(Report::Layout { time, slot, layout });
     }
@@ -214,11 +221,12 @@ impl Roster {
         let Some(slot) = slot else {
             return self.problem(time, node, Problem::TooManyFields, String::new, out);
         };
-        let last = &mut self.tables[slot].1;
-        *last = if last.since(time) < LONGEST_OVERLAP { time.max(*last) } else { time };
+        let rhythm = &mut self.tables[slot].1;
+        let time = rhythm.last().filter(|last| last.since(time) < LONGEST_OVERLAP).map_or(time, |last| time.max(last));
+        rhythm.beat(time);
         self.row.clear();
         values.into_iter().for_each(|value| value.append_to(&mut self.row));
-        out.row(*last, slot, &self.row);
+        out.row(time, slot, &self.row);
     }
 
     pub fn fact(&mut self, time: Timestamp, id: u32, name: &str, text: &str, out: &mut Output) -> bool {
@@ -310,7 +318,10 @@ impl Roster {
         self.next_housekeeping = now + HOUSEKEEPING;
         self.report_problems(now, out);
         let has_stopped = |member: &Member| {
-            member.liveness != Liveness::Silent && now.since(member.last_heard) > SILENCE.max(member.rhythm.patience())
+            let quiet = now.since(member.last_heard);
+            member.liveness != Liveness::Silent
+                && quiet > SILENCE.max(member.rhythm.patience())
+                && quiet > pulse::patience(member.slots.iter().map(|slot| &self.tables[*slot].1))
         };
         let stopped: Vec<u32> = self.members.iter().filter(|(_, it)| has_stopped(it)).map(|(id, _)| *id).collect();
         for id in stopped {

@@ -34,7 +34,7 @@ pub(crate) fn open(path: &Path) -> Result<File, Error> {
 }
 
 /// UTF-8, with every byte that is not valid there read as Windows-1252, as a file edited in both needs.
-pub(crate) fn decode(bytes: &[u8]) -> String {
+pub fn decode(bytes: &[u8]) -> String {
     const FROM_0X80: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {

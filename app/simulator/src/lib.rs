@@ -4,7 +4,7 @@
 
 pub mod canaerospace;
 mod dbc;
-mod dronecan;
+pub mod dronecan;
 mod fault;
 pub mod liquidcan;
 mod nova_can;

@@ -7,10 +7,12 @@ use padcheck_model::text::printable;
 use ron::extensions::Extensions;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::ron_layout::lay_out;
 
 pub const MOST_BYTES: u64 = 4 << 20;
 const DEEPEST_NESTING: usize = 96;
-const LINE_WIDTH: usize = 120;
 
 /// A file that cannot be used, and why.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -79,9 +81,14 @@ pub trait ConfigFile: Serialize + DeserializeOwned {
     }
 
     fn to_text(&self) -> Result<String, FileError> {
-        let one_line =
-            options().to_string_pretty(self, ron::ser::PrettyConfig::new().depth_limit(0)).map_err(FileError::new)?;
-        Ok(wrap(&one_line, "", "") + "\n")
+        Ok(lay_out(&one_line(self)?, ""))
+    }
+
+    /// With the comments of the file at `source`, if there is one.
+    fn to_text_like(&self, source: &Path) -> Result<String, FileError> {
+        let before = read_text(source).ok().filter(|text| Self::from_text(text).is_ok()).unwrap_or_default();
+        let text = lay_out(&one_line(self)?, &before);
+        Self::from_text(&text).map(|_| text)
     }
 
     fn read(path: &Path) -> Result<Self, FileError> {
@@ -89,7 +96,7 @@ pub trait ConfigFile: Serialize + DeserializeOwned {
     }
 
     fn write(&self, path: &Path) -> Result<(), FileError> {
-        Self::write_text(path, &self.to_text()?)
+        Self::write_text(path, &self.to_text_like(path)?)
     }
 
     /// Atomic. What is there already is replaced only if it is a readable file of the same kind.
@@ -102,41 +109,27 @@ pub trait ConfigFile: Serialize + DeserializeOwned {
     }
 }
 
+pub fn one_line(value: &impl Serialize) -> Result<String, FileError> {
+    options().to_string_pretty(value, ron::ser::PrettyConfig::new().depth_limit(0)).map_err(FileError::new)
+}
+
 fn options() -> ron::Options {
     ron::Options::default()
         .with_default_extension(Extensions::IMPLICIT_SOME | Extensions::UNWRAP_VARIANT_NEWTYPES)
         .with_recursion_limit(DEEPEST_NESTING)
 }
 
-/// Breaks one-line RON where it is too long, and puts each entry of a map on its own line, so that it diffs well.
-fn wrap(text: &str, indent: &str, suffix: &str) -> String {
-    let (mut depth, mut in_string, mut escaped) = (0, false, false);
-    // Where the last outermost bracket opens, followed by the commas directly inside it.
-    let mut cuts: Vec<usize> = Vec::new();
-    for (at, byte) in text.bytes().enumerate() {
-        match byte {
-            _ if escaped => escaped = false,
-            b'\\' => escaped = true,
-            b'"' => in_string = !in_string,
-            _ if in_string => {}
-            b'(' | b'[' | b'{' => {
-                cuts = if depth == 0 { vec![at] } else { cuts };
-                depth += 1;
-            }
-            b')' | b']' | b'}' => depth -= 1,
-            b',' if depth == 1 => cuts.push(at),
-            _ => {}
-        }
+/// What a file held at one moment, by which a change behind Padcheck's back is noticed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Stamp(u64);
+
+impl Stamp {
+    /// `None` if there is no such file. Line ends and the encoding do not count, as git and editors change those.
+    pub fn of(path: &Path) -> Option<Self> {
+        let digest = Sha256::digest(read_text(path).ok().or_else(|| path.exists().then(String::new))?);
+        Some(Self(u64::from_le_bytes(*digest.first_chunk()?)))
     }
-    let fits = indent.len() + text.len() < LINE_WIDTH && !text.ends_with('}') && !indent.is_empty();
-    if fits || !text.ends_with([')', ']', '}']) || cuts.first().is_none_or(|open| open + 2 == text.len()) {
-        return format!("{indent}{text}{suffix}");
-    }
-    cuts.push(text.len() - 1);
-    let inner = format!("{indent}    ");
-    let items = cuts.windows(2).map(|cut| text[cut[0] + 1..cut[1]].trim()).filter(|item| !item.is_empty());
-    let lines: String = items.map(|item| wrap(item, &inner, ",\n")).collect();
-    format!("{indent}{}\n{lines}{indent}{}{suffix}", &text[..=cuts[0]], &text[text.len() - 1..])
 }
 
 /// A text file in any of the encodings that Notepad offers.

@@ -10,6 +10,7 @@ use padcheck_protocols::{Options, Output, Protocol, Report};
 
 use crate::definitions::DefinedBus;
 use crate::derived::Deriver;
+use crate::limits::LimitWatcher;
 use crate::workspace::Rules;
 
 /// More than four buses full of nodes need. Only a node that keeps coming back with other fields gets there.
@@ -61,7 +62,10 @@ pub struct Decoder {
     options: Options,
     vehicle: Vehicle,
     output: Output,
+    /// Bound to the vehicle before each row and after each call.
+    rules: Arc<Rules>,
     deriver: Deriver,
+    pub(crate) limits: LimitWatcher,
     deadline: Timestamp,
 }
 
@@ -74,7 +78,9 @@ impl Decoder {
             options,
             vehicle: Vehicle::default(),
             output: Output::default(),
+            rules: Arc::default(),
             deriver: Deriver::default(),
+            limits: LimitWatcher::default(),
             deadline: Timestamp::MIN,
         };
         buses.iter().for_each(|bus| decoder.add_bus(bus));
@@ -131,11 +137,11 @@ impl Decoder {
             }
             RecordItem::Activity(_) => {}
             RecordItem::Event(event) => {
-                batch.events.push((**event).clone());
+                if event.kind != EventKind::Limit || self.limits.is_news(event) {
+                    batch.events.push((**event).clone());
+                }
                 if matches!(event.kind, EventKind::LinkDown | EventKind::LinkUp) {
-                    self.call(bus, batch, |protocol, out| {
-                        protocol.set_link(time, event.kind == EventKind::LinkUp, out)
-                    });
+                    self.set_link(time, bus, event.kind == EventKind::LinkUp, batch);
                 }
             }
             RecordItem::Description(node, values) => {
@@ -144,9 +150,21 @@ impl Decoder {
         }
     }
 
-    /// From now on, works out the derived fields of `rules`.
+    pub(crate) fn set_link(&mut self, now: Timestamp, bus: u8, up: bool, batch: &mut Batch) {
+        self.limits.set_link(now, bus, up);
+        self.call(bus, batch, |protocol, out| protocol.set_link(now, up, out));
+    }
+
+    /// From now on, works out the derived fields of `rules` and judges by their limits.
     pub fn set_rules(&mut self, now: Timestamp, rules: &Arc<Rules>, batch: &mut Batch) {
-        self.deriver.set_rules(now, rules, &mut self.vehicle, batch);
+        self.deriver.describe(now, rules, &mut self.vehicle, batch);
+        self.rules = rules.bound(&self.vehicle);
+        self.limits.bind(now, &self.rules, &self.vehicle);
+    }
+
+    /// Bound to the vehicle as it is now.
+    pub fn rules(&self) -> &Arc<Rules> {
+        &self.rules
     }
 
     /// Offers a description for a node that sends values before it has described itself.
@@ -166,6 +184,7 @@ impl Decoder {
 
     pub(crate) fn tick(&mut self, now: Timestamp, batch: &mut Batch) {
         self.call_each(batch, |protocol, out| protocol.tick(now, out));
+        self.limits.tick(now, &self.vehicle, &mut batch.events);
         self.deadline = self.next_deadline();
     }
 
@@ -203,15 +222,26 @@ impl Decoder {
     }
 
     fn absorb(&mut self, index: u8, batch: &mut Batch) {
-        let bus = &mut self.buses[usize::from(index)];
+        let (bus, mut described) = (&mut self.buses[usize::from(index)], None);
+        let rebind = |time: Timestamp, rules: &mut Arc<Rules>, limits: &mut LimitWatcher, vehicle: &Vehicle| {
+            *rules = rules.bound(vehicle);
+            limits.bind(time, rules, vehicle);
+        };
         for report in self.output.reports.drain(..) {
             match report {
                 Report::Row { time, slot, bytes } => {
                     if let Some(Some(table)) = bus.tables.get(slot) {
+                        if let Some(time) = described.take() {
+                            rebind(time, &mut self.rules, &mut self.limits, &self.vehicle);
+                        }
                         let row = Row { table: *table, time, bytes: &self.output.bytes[bytes] };
                         self.vehicle.push(row);
                         batch.rows.push(row);
-                        self.deriver.follow(row, &mut self.vehicle, batch);
+                        let mut judge = |row: Row<'_>, vehicle: &Vehicle, batch: &mut Batch| {
+                            self.limits.judge(row, vehicle, &mut batch.events)
+                        };
+                        judge(row, &self.vehicle, batch);
+                        self.deriver.follow(row, &self.rules, &mut self.vehicle, batch, judge);
                     }
                 }
                 Report::Layout { time, slot, layout } => {
@@ -232,17 +262,28 @@ impl Decoder {
                 }
                 Report::Node(time, id, update) => {
                     let key = NodeKey { bus: index, id };
+                    let is_new = self.vehicle.node(key).is_none();
                     self.vehicle.apply(time, key, &update);
-                    if matches!(update, NodeUpdate::Described(..)) {
+                    if matches!(update, NodeUpdate::Described(..)) || is_new {
+                        described = Some(time);
                         self.deriver.look_again();
                     }
                     batch.changes.push((time, VehicleChange::Node(key, update)));
                 }
-                Report::Event(event) => batch.events.push(event),
+                Report::Event(event) => {
+                    if let Some(key) = event.node.filter(|_| event.kind == EventKind::Reboot) {
+                        self.vehicle.apply(event.time, key, &NodeUpdate::Rebooted);
+                        batch.changes.push((event.time, VehicleChange::Node(key, NodeUpdate::Rebooted)));
+                    }
+                    batch.events.push(event);
+                }
                 Report::Action(id, state) => batch.actions.push((id, state)),
                 Report::OtherServer(time) => batch.other_server = Some(time),
                 Report::Foreign => bus.foreign_frames += 1,
             }
+        }
+        if let Some(time) = described {
+            rebind(time, &mut self.rules, &mut self.limits, &self.vehicle);
         }
         self.output.bytes.clear();
         if !self.output.frames.is_empty() {

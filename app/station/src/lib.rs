@@ -17,6 +17,7 @@ pub mod overview;
 pub mod parameter_set;
 mod playback;
 pub mod replay;
+mod ron_layout;
 pub mod settings;
 mod source;
 pub mod store;

@@ -3,14 +3,16 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use padcheck_model::{Change, DataType, FieldKind, FieldRef, Knowledge, Timestamp, Value, Vehicle};
+use padcheck_model::{
+    Calibrations, Change, DataType, FieldKind, FieldRef, Knowledge, LookupError, Meant, Timestamp, Value, Vehicle,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::config_file::ConfigFile;
 use crate::live::{WriteJob, WriteRequest};
 use crate::workspace::each_field_once;
 
-/// Its values are raw, so that it means the same with any workspace.
+/// Its values are raw, so that it means the same with any workspace. Only a mapped name alone takes a shown value.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ParameterSet {
@@ -64,6 +66,55 @@ impl Literal {
     }
 }
 
+/// A value as a person would type it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a number, true, false or the label of a state in quotes")]
+pub enum Setting {
+    Literal(Literal),
+    Label(String),
+}
+
+impl Setting {
+    pub fn typed(text: &str) -> Self {
+        let literal = text.parse().map(Literal::Bool).ok().or_else(|| text.parse().map(Literal::Signed).ok());
+        literal
+            .or_else(|| padcheck_model::parse_number(text).map(Literal::Float).ok())
+            .map_or_else(|| Self::Label(text.into()), Self::Literal)
+    }
+}
+
+impl fmt::Display for Setting {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Literal(literal) => literal.fmt(f),
+            Self::Label(label) => label.fmt(f),
+        }
+    }
+}
+
+impl Literal {
+    /// The parameter that a set's key means, and the raw value that this is for it.
+    ///
+    /// Names on the bus come first, so that a saved set means the same with any workspace.
+    pub fn meant_for<'a>(
+        self,
+        key: &FieldRef,
+        vehicle: &'a Vehicle,
+        names: &Calibrations,
+    ) -> Result<(Meant<'a>, Result<Value, String>), LookupError> {
+        let meant = vehicle.resolve(key, &Calibrations::default()).or_else(|_| vehicle.resolve(key, names))?;
+        let is_mapped = key.is_text() && !names.keys_named(&key.field).is_empty();
+        let value = match meant.field.data_type.filter(|_| meant.field.kind == FieldKind::Parameter) {
+            None => Err("it is not a parameter that can be written".into()),
+            Some(data_type) if is_mapped => {
+                names.of(&vehicle.field_ref(meant.node, meant.field)).parse(data_type, &self.to_string())
+            }
+            Some(data_type) => self.as_type(data_type),
+        };
+        Ok((meant, value))
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Difference {
     Changed {
@@ -112,27 +163,39 @@ impl ParameterSet {
     }
 
     /// Parameters that only the vehicle has are no difference: a set may cover a part of it.
-    pub fn differences(&self, vehicle: &Vehicle, now: Timestamp) -> Vec<(FieldRef, Difference)> {
-        let compare = |name: &FieldRef, literal: Literal| -> Result<Option<Difference>, String> {
-            let node = vehicle.find_node(&name.node).map_err(|error| error.to_string())?;
-            let field =
-                vehicle.find_field(node, &name.field, &Default::default()).map_err(|error| error.to_string())?;
-            let data_type = field
-                .data_type
-                .filter(|_| field.kind == FieldKind::Parameter)
-                .ok_or("it is not a parameter that can be written")?;
-            let wanted = literal.as_type(data_type)?;
-            Ok(match vehicle.reading(node, field, now).filter(|reading| !reading.stale) {
-                Some(reading) => {
-                    (reading.value != wanted).then_some(Difference::Changed { found: reading.value, wanted })
-                }
-                None => Some(Difference::Unread { wanted }),
-            })
-        };
-        let each = self.parameters.iter().filter_map(|(name, literal)| {
-            Some((name.clone(), compare(name, *literal).unwrap_or_else(|reason| Some(Difference::Impossible(reason)))?))
+    /// A parameter that the vehicle has goes by its label and its name on the bus, whatever its key is.
+    pub fn differences(&self, vehicle: &Vehicle, names: &Calibrations, now: Timestamp) -> Vec<(FieldRef, Difference)> {
+        let mut keys: BTreeMap<FieldRef, &FieldRef> = BTreeMap::new();
+        let each = self.parameters.iter().filter_map(|(key, literal)| {
+            let (Meant { node, field, .. }, wanted) = match literal.meant_for(key, vehicle, names) {
+                Ok(meant) => meant,
+                Err(error) => return Some((key.clone(), Difference::Impossible(error.to_string()))),
+            };
+            let name = vehicle.field_ref(node, field);
+            let reading = vehicle.reading(node, field, now).filter(|reading| !reading.stale);
+            let difference = match (keys.insert(name.clone(), key), wanted, reading) {
+                (Some(other), ..) => Difference::Impossible(format!("the set has it twice, as {other} and as {key}")),
+                (_, Err(cause), _) => Difference::Impossible(cause),
+                (_, Ok(wanted), Some(reading)) if reading.value == wanted => return None,
+                (_, Ok(wanted), Some(reading)) => Difference::Changed { found: reading.value, wanted },
+                (_, Ok(wanted), None) => Difference::Unread { wanted },
+            };
+            Some((name, difference))
         });
         each.collect()
+    }
+
+    /// What saving this set in place of `older` would drop, in words.
+    pub fn loss_from(&self, older: &Self, vehicle: &Vehicle, names: &Calibrations) -> Option<String> {
+        let is_kept = |key: &FieldRef, literal: &Literal| {
+            let meant = literal.meant_for(key, vehicle, names);
+            meant.is_ok_and(|(it, _)| self.parameters.contains_key(&vehicle.field_ref(it.node, it.field)))
+        };
+        let lost = older.parameters.iter().filter(|(key, literal)| !is_kept(key, literal));
+        let lost: Vec<String> = lost.map(|(key, _)| key.to_string()).collect();
+        let (number, examples) =
+            (padcheck_model::text::count(lost.len(), "parameter"), padcheck_model::text::some_of(&lost, 5));
+        (!lost.is_empty()).then(|| format!("it holds {number} that the vehicle does not have now: {examples}"))
     }
 }
 

@@ -222,6 +222,11 @@ impl Playback {
         &self.rules
     }
 
+    /// The rules that are not in force on the vehicle as it is by now.
+    pub fn lapse_lines(&self) -> Vec<String> {
+        self.decoder.rules().lapse_lines(self.vehicle())
+    }
+
     /// The latest time read so far.
     pub fn latest(&self) -> Timestamp {
         self.latest

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use padcheck_model::{Timestamp, text};
 use serde::{Deserialize, Serialize};
 
-use crate::config_file::{ConfigFile, FileError};
+use crate::config_file::{ConfigFile, FileError, Stamp};
 use crate::folders;
 
 const RECENT_FILES: usize = 8;
@@ -34,6 +34,9 @@ pub struct Settings {
     pub workspace: Option<PathBuf>,
     /// The last state has changes that its file lacks.
     pub workspace_unsaved: bool,
+    /// What that file held when the last state was taken from it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub workspace_stamp: Option<Stamp>,
 }
 
 impl Default for Settings {
@@ -48,6 +51,7 @@ impl Default for Settings {
             recent_recordings: Vec::new(),
             workspace: None,
             workspace_unsaved: false,
+            workspace_stamp: None,
         }
     }
 }
@@ -58,6 +62,26 @@ impl ConfigFile for Settings {
 }
 
 impl Settings {
+    /// Saves these, which were `base` when they were last saved or read. A choice that only the file has changed since then stays.
+    pub fn save_changes(&self, base: &Self, path: &Path) -> Result<(), FileError> {
+        fn pick<T: PartialEq + Clone>(ours: &T, base: &T, theirs: T) -> T {
+            if ours == base { theirs } else { ours.clone() }
+        }
+        let Ok(theirs) = Self::read(path) else { return self.write(path) };
+        let merged = Self {
+            theme: pick(&self.theme, &base.theme, theirs.theme),
+            zoom: pick(&self.zoom, &base.zoom, theirs.zoom),
+            record_automatically: pick(
+                &self.record_automatically,
+                &base.record_automatically,
+                theirs.record_automatically,
+            ),
+            recordings_folder: pick(&self.recordings_folder, &base.recordings_folder, theirs.recordings_folder),
+            ..self.clone()
+        };
+        merged.write(path)
+    }
+
     pub fn recordings_folder(&self) -> PathBuf {
         self.recordings_folder.clone().unwrap_or_else(folders::recordings)
     }

@@ -43,6 +43,11 @@ pub struct Summary {
     pub marker_count: u64,
     /// The first thousand.
     pub markers: Vec<Event>,
+    /// The first thousand of those that limits, nodes and the station have raised.
+    pub alarms: Vec<Event>,
+    pub alarm_count: u64,
+    /// The rules that are not in force at the end.
+    pub lapses: Vec<String>,
     /// Nothing was skipped, cut or damaged.
     pub intact: bool,
     pub skipped_lines: u64,
@@ -68,7 +73,7 @@ impl Summary {
             }
         }
         let (reader, vehicle) = (playback.reader(), playback.vehicle().clone());
-        let Tally { span, zero, mut buses, rows, events, marker_count, markers, caveats } = tally;
+        let Tally { span, zero, mut buses, rows, events, marker_count, markers, alarms, alarm_count, caveats } = tally;
         buses.resize(buses.len().max(reader.setup().buses.len()), BusSummary::default());
         let setups = playback.bus_setups();
         for (index, bus) in buses.iter_mut().enumerate() {
@@ -92,6 +97,9 @@ impl Summary {
             events,
             marker_count,
             markers,
+            alarms,
+            alarm_count,
+            lapses: playback.lapse_lines(),
             intact,
             skipped_lines,
             notes,
@@ -113,6 +121,8 @@ struct Tally {
     events: BTreeMap<Severity, u64>,
     marker_count: u64,
     markers: Vec<Event>,
+    alarms: Vec<Event>,
+    alarm_count: u64,
     /// What the file's own events say of it, such as that it was repaired.
     caveats: Vec<String>,
 }
@@ -146,6 +156,11 @@ impl Tally {
             *self.events.entry(event.severity).or_default() += 1;
             if event.kind == EventKind::File && event.severity > Severity::Info && self.caveats.len() < MOST_CAVEATS {
                 self.caveats.push(padcheck_model::text::printable(&event.text));
+            }
+            if event.severity == Severity::Alarm || (event.kind == EventKind::Limit && event.severity > Severity::Info)
+            {
+                self.alarm_count += 1;
+                self.alarms.extend((self.alarms.len() < MOST_MARKERS).then(|| event.clone()));
             }
             self.marker_count += u64::from(event.kind == EventKind::Marker);
             if event.kind == EventKind::Marker && self.markers.len() < MOST_MARKERS {

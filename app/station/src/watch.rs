@@ -1,22 +1,21 @@
-//! What live view and replay both do with decoded data: judge it, count it, and hand it to the store.
+//! What live view and replay both do with decoded data: count it, and hand it to the store.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+
 use std::time::Duration;
 
 use padcheck_model::text::count;
 use padcheck_model::{
-    Activity, BusSetup, Direction, Event, EventKind, FieldRef, Liveness, LossCause, NodeKey, NodeUpdate, ProtocolKind,
-    Rows, Severity, Timestamp,
+    Activity, BusSetup, Direction, Event, EventKind, Liveness, LossCause, NodeKey, NodeUpdate, ProtocolKind, Rows,
+    Severity, Timestamp,
 };
 use padcheck_protocols::Guesser;
 
 use crate::decoder::{Batch, Decoder, VehicleChange};
 use crate::health::{Diagnosis, Health};
 use crate::history::Columns;
-use crate::limits::LimitWatcher;
-use crate::store::{Bus, Store, TracedFrame};
-use crate::workspace::Rules;
+
+use crate::store::{Acknowledgement, Bus, Store, TracedFrame};
 
 /// Some 25 s of four saturated buses.
 const MOST_WAITING_ROWS: usize = 1 << 20;
@@ -37,7 +36,7 @@ pub(crate) struct Watch {
     pub buses: Vec<Bus>,
     /// Without a window or a checkout, nobody would read the samples.
     pub keeps_history: bool,
-    limits: LimitWatcher,
+    pub acknowledgements: Vec<Acknowledgement>,
     guessers: BTreeMap<u8, Guesser>,
     /// What waits for the store.
     rows: Rows,
@@ -57,14 +56,6 @@ impl Watch {
     pub fn set_setups(&mut self, setups: &[BusSetup]) {
         self.buses.resize_with(self.buses.len().max(setups.len()), Bus::default);
         self.buses.iter_mut().zip(setups).for_each(|(bus, setup)| bus.setup = setup.clone());
-    }
-
-    pub fn set_rules(&mut self, rules: &Arc<Rules>) {
-        self.limits.set_rules(rules);
-    }
-
-    pub fn acknowledge(&mut self, field: &FieldRef) {
-        self.limits.acknowledge(field);
     }
 
     pub fn health(&mut self, bus: u8) -> &mut Health {
@@ -129,8 +120,7 @@ impl Watch {
     }
 
     /// Takes the rows and events out of `batch`. Tells how many rows had to be dropped, as the store is not taking them.
-    pub fn digest(&mut self, batch: &mut Batch, decoder: &Decoder) -> Option<Activity> {
-        self.limits.judge(&batch.rows, decoder.vehicle(), &mut batch.events);
+    pub fn digest(&mut self, batch: &mut Batch) -> Option<Activity> {
         self.events.append(&mut batch.events);
         self.outages.extend(batch.changes.iter().filter_map(|(time, change)| match change {
             VehicleChange::Node(node, NodeUpdate::ValuesOutdated | NodeUpdate::Liveness(Liveness::Silent)) => {
@@ -176,6 +166,7 @@ impl Watch {
         store.history.append(self.rows.iter(), decoder.vehicle());
         self.rows.clear();
         store.events.extend(self.events.drain(..));
+        self.acknowledgements.drain(..).for_each(|it| store.events.acknowledge(it));
         store.events.note_outages(self.outages.drain(..));
         store.trace.take(&mut self.frames);
         self.buses
@@ -185,7 +176,8 @@ impl Watch {
         store.buses.clone_from(&self.buses);
         store.vehicle.clone_from(decoder.vehicle());
         store.defaults.clone_from(decoder.defaults());
-        store.alarms = self.limits.alarms().cloned().collect();
+        store.rules.clone_from(decoder.rules());
+        store.alarms = decoder.limits.alarms().cloned().collect();
         store.now = now;
     }
 }

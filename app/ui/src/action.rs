@@ -47,6 +47,10 @@ pub enum Action {
     DismissNotice,
     /// Up to and including the event with this number.
     AcknowledgeEvent(u64),
+    Mute(bool),
+    TestSound,
+    /// Reads the workspace's file again.
+    ReloadWorkspace,
 
     NewWorkspace,
     SaveWorkspace,
@@ -114,6 +118,8 @@ pub enum DialogKind {
     Export,
     Field(FieldRef),
     Derived,
+    /// The rules that are not in force.
+    Lapses,
     Marker,
     /// For typing a path where the system has no file dialog.
     Path(FilePurpose),

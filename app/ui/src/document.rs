@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use padcheck_model::{Knowledge, Vehicle};
-use padcheck_station::config_file::FileError;
+use padcheck_station::config_file::{FileError, Stamp};
 use padcheck_station::workspace::{Connection, Rules, Tile, Workspace};
 
 use crate::panes::Panes;
@@ -17,9 +17,13 @@ pub struct Document {
     pub panes: Panes,
     pub rules: Arc<Rules>,
     pub path: Option<PathBuf>,
+    /// What that file held when it was last read or saved.
+    pub stamp: Option<Stamp>,
     /// What to call it while it has no file.
     pub name: &'static str,
     pub unsaved: bool,
+    /// More than its layout has changed since it was opened or saved.
+    pub has_edits: bool,
     /// Counts the changes.
     pub revision: u64,
     undo: Vec<Tile>,
@@ -34,18 +38,20 @@ impl Default for Document {
 
 impl Document {
     pub fn new(workspace: Workspace, name: &'static str) -> Result<Self, FileError> {
-        let rules = Arc::new(Rules::new(&workspace)?);
+        let rules = Arc::new(Rules::new(&workspace)?.named(name));
         Ok(Self::with_rules(workspace, rules, name))
     }
 
     pub fn with_rules(workspace: Workspace, rules: Arc<Rules>, name: &'static str) -> Self {
-        let panes = Panes::new(&workspace.layout);
+        let panes = Panes::new(&rules.layout_on_the_bus(&workspace.layout));
         let workspace = Workspace { layout: panes.layout(), ..workspace };
         Self {
             workspace,
             panes,
             rules,
             path: None,
+            stamp: None,
+            has_edits: false,
             name,
             unsaved: false,
             revision: 0,
@@ -55,13 +61,32 @@ impl Document {
     }
 
     pub fn load(path: &Path) -> Result<Self, FileError> {
-        Ok(Self { path: std::path::absolute(path).ok(), ..Self::new(Workspace::load(path)?, "Untitled workspace")? })
+        let stamp = Stamp::of(path);
+        let mut document = Self::new(Workspace::load(path)?, "Untitled workspace")?;
+        (document.path, document.stamp) = (std::path::absolute(path).ok(), stamp);
+        document.name_rules();
+        Ok(document)
     }
 
     pub fn save(&mut self, path: &Path) -> Result<(), FileError> {
-        self.workspace.save(path)?;
-        (self.path, self.unsaved) = (std::path::absolute(path).ok(), false);
+        self.workspace.save_like(path, self.path.as_deref().filter(|own| own.exists()).unwrap_or(path))?;
+        (self.path, self.stamp) = (std::path::absolute(path).ok(), Stamp::of(path));
+        (self.unsaved, self.has_edits) = (false, false);
+        self.name_rules();
         Ok(())
+    }
+
+    /// Whether its file holds something else than when it was last read or saved.
+    pub fn has_changed_on_disk(&self) -> bool {
+        self.path.as_deref().and_then(Stamp::of).is_some_and(|now| Some(now) != self.stamp)
+    }
+
+    /// A report says which workspace it was made with, and whether the file tells all.
+    pub fn name_rules(&mut self) {
+        let name = self.path.as_ref().map_or(self.name.into(), |path| path.display().to_string());
+        let name = format!("{name}{}", if self.has_edits { " (with changes that are not saved)" } else { "" });
+        let mappings = self.workspace.mappings.iter().map(|path| path.display().to_string());
+        Arc::make_mut(&mut self.rules).sources = [name].into_iter().chain(mappings).collect();
     }
 
     pub fn workspace(&self) -> &Workspace {
@@ -77,8 +102,10 @@ impl Document {
     pub fn edit(&mut self, edited: Workspace) -> Result<(), FileError> {
         let workspace = Workspace { layout: self.workspace.layout.clone(), ..edited };
         self.rules = Arc::new(Rules::new(&workspace)?);
-        self.unsaved |= workspace != self.workspace;
+        self.has_edits |= workspace != self.workspace;
+        self.unsaved |= self.has_edits;
         (self.workspace, self.revision) = (workspace, self.revision + 1);
+        self.name_rules();
         Ok(())
     }
 

@@ -7,12 +7,15 @@ mod app;
 mod desk;
 mod dialogs;
 mod document;
+mod file_watch;
 mod message_box;
 mod panes;
 mod picker;
 mod scene;
 mod session;
 mod shortcuts;
+mod siren;
+mod sound;
 mod start;
 mod theme;
 mod time_axis;
@@ -28,6 +31,7 @@ use padcheck_station::workspace::Connection;
 pub use crate::action::{Action, DialogKind, FilePurpose};
 pub use crate::app::App;
 pub use crate::message_box::show_error;
+pub use crate::siren::{Alerts, Urgency};
 pub use crate::start::{Failure, Program, run};
 
 /// What the command line asks of the window.
@@ -60,6 +64,7 @@ pub struct Surroundings {
     pub settings_folder: PathBuf,
     /// Without them, a path is typed.
     pub native_dialogs: bool,
+    pub alerts: Alerts,
     pub list_adapters: fn() -> Vec<padcheck_drivers::Found>,
     /// The version, the system and the graphics, a line each, for a bug report.
     pub facts: String,

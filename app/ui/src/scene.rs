@@ -5,7 +5,7 @@ use padcheck_model::{Calibration, Field, FieldKind, FieldRef, Node, NodeKey, Ori
 use padcheck_station::history::{Sample, Track};
 use padcheck_station::live::LiveState;
 use padcheck_station::store::Store;
-use padcheck_station::workspace::{FieldsPane, Level, PlotPane, Rules, Tile};
+use padcheck_station::workspace::{FieldsPane, Level, Limits, PlotPane, Rules, Tile};
 
 use crate::action::{Action, DialogKind};
 use crate::desk::Desk;
@@ -119,6 +119,11 @@ impl<'a> Scene<'a> {
         self.rules.calibrations.of(name)
     }
 
+    /// Those that apply now.
+    pub fn limits(&self, name: &FieldRef) -> Option<Limits> {
+        self.rules.limits_now(name, self.vehicle, self.now)
+    }
+
     pub fn shown(&self, name: &FieldRef) -> Shown<'a> {
         match self.vehicle.find(name) {
             Some((node, field)) => self.shown_of(name, node, field),
@@ -144,8 +149,7 @@ impl<'a> Scene<'a> {
             return Shown { text: "–".into(), unit: "", stale: false, level: None, color: palette.weak, raw: None };
         };
         let number = calibration.apply(raw.as_f64());
-        let (state, level) =
-            (calibration.state(number), self.rules.limits(name).and_then(|limits| limits.level(number)));
+        let (state, level) = (calibration.state(number), self.limits(name).and_then(|limits| limits.level(number)));
         let digits = || if exact { calibration.exact_text(raw) } else { calibration.steady_text(raw) };
         let (text, unit) = match state {
             Some(state) if state.value.is_some() => (state.label.clone(), ""),
@@ -221,10 +225,11 @@ impl<'a> Scene<'a> {
         if calibration.tare != 0.0 {
             ui.label(format!("Tared by {}", calibration.with_unit(calibration.number_text(calibration.tare))));
         }
-        for level in [Level::Warning, Level::Critical] {
-            if let Some(band) = self.rules.limits(name).map(|limits| limits.band(level)).filter(|band| !band.is_open())
-            {
-                ui.label(format!("Must be {}, or it is {}", calibration.with_unit(band.to_string()), level.name()));
+        for limit in self.rules.limited().filter(|(limited, _)| *limited == name).flat_map(|(_, limits)| limits) {
+            let condition = limit.when.as_ref().map(|it| format!(" while {}", it.text)).unwrap_or_default();
+            for level in [Level::Warning, Level::Critical].into_iter().filter(|it| !limit.limits.band(*it).is_open()) {
+                let band = calibration.with_unit(limit.limits.band(level).to_string());
+                ui.label(format!("Must be {band}{condition}, or it is {}", level.name()));
             }
         }
     }

@@ -2,12 +2,14 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::process::Command;
+use std::sync::Arc;
 
 use eframe::glow::{self, HasContext};
 use eframe::{Renderer, egui};
 use padcheck_station::folders;
+use winit::window::UserAttentionType;
 
-use crate::{Action, App, Launch, Surroundings};
+use crate::{Action, Alerts, App, Launch, Surroundings, Urgency};
 
 /// The back end to try first.
 const RENDERER: &str = "PADCHECK_RENDERER";
@@ -91,7 +93,14 @@ fn options(renderer: Renderer) -> eframe::NativeOptions {
 fn create_app(creation: &eframe::CreationContext<'_>, launch: Launch, program: Program) -> App {
     let mut facts = format!("{}\nGraphics: {}", program.facts, graphics(creation));
     facts.extend(std::env::var(FIRST_FAILURE).map(|failure| format!("\nTried first: {failure}")));
+    let window = creation.winit_window().map(Arc::downgrade).unwrap_or_default();
+    let attention = move |urgency: Urgency| {
+        let kind =
+            if urgency == Urgency::Alarm { UserAttentionType::Critical } else { UserAttentionType::Informational };
+        window.upgrade().inspect(|window| window.request_user_attention(Some(kind)));
+    };
     let surroundings = Surroundings {
+        alerts: Alerts { sound: Arc::new(crate::sound::play), attention: Arc::new(attention) },
         settings_folder: folders::settings(),
         native_dialogs: true,
         list_adapters: padcheck_drivers::list,

@@ -2,12 +2,14 @@
 
 mod lookup;
 mod node;
+mod resolve;
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 pub use lookup::LookupError;
 pub use node::{Field, Node};
+pub use resolve::{Meant, Search};
 
 use crate::{
     FieldKind, Knowledge, Layout, Liveness, NodeDescription, NodeKey, NodeUpdate, Record, RecordItem, Rhythm, Row,
@@ -32,6 +34,25 @@ pub struct Reading {
     pub time: Timestamp,
     /// It may no longer be what the node holds.
     pub stale: bool,
+}
+
+/// Who was on a vehicle at one moment, and with which fields. Names keep their meaning for as long as this holds.
+#[derive(Clone, Debug, Default)]
+pub struct Roll(Vec<(NodeKey, Arc<NodeDescription>, bool)>);
+
+impl Roll {
+    pub fn of(vehicle: &Vehicle) -> Self {
+        Self(
+            vehicle.nodes_and_derived().map(|node| (node.key, node.description.clone(), node.is_described())).collect(),
+        )
+    }
+
+    pub fn holds_for(&self, vehicle: &Vehicle) -> bool {
+        self.0.len() == vehicle.nodes.len()
+            && self.0.iter().zip(vehicle.nodes_and_derived()).all(|((key, description, is_described), node)| {
+                (*key, *is_described) == (node.key, node.is_described()) && Arc::ptr_eq(description, &node.description)
+            })
+    }
 }
 
 /// Cheap enough to clone for every picture drawn.

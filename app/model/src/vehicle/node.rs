@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::{
     Change, DataType, FieldKind, Knowledge, Layout, Liveness, NodeDescription, NodeKey, NodeUpdate, ParameterRange,
-    Problem, TableId, Timestamp, Value, Write, WriteState,
+    Problem, Severity, TableId, Timestamp, Value, Write, WriteState,
 };
 
 #[derive(Clone, Debug)]
@@ -16,6 +16,13 @@ pub struct Node {
     pub knowledge: Knowledge,
     pub liveness: Liveness,
     pub round_trip: Option<Duration>,
+    pub last_heard: Option<Timestamp>,
+    /// The longest time between two signs of life, its silences aside.
+    pub longest_pause: Duration,
+    pub last_answer: Option<Timestamp>,
+    pub last_reboot: Option<Timestamp>,
+    /// What it says of itself now.
+    pub health: Severity,
     pub fields: Vec<Field>,
     pub problems: BTreeMap<Problem, u64>,
     /// What it says of itself, such as its health and versions, in the order in which it first said so.
@@ -59,11 +66,37 @@ impl Node {
             knowledge: Knowledge::default(),
             liveness: Liveness::default(),
             round_trip: None,
+            last_heard: None,
+            longest_pause: Duration::ZERO,
+            last_answer: None,
+            last_reboot: None,
+            health: Severity::Info,
             fields: Vec::new(),
             problems: BTreeMap::new(),
             facts: Vec::new(),
             values_valid_from: Timestamp::MIN,
         }
+    }
+
+    /// Every key that names it, whoever else is on the bus; the most exact first.
+    pub fn spellings(&self) -> [String; 4] {
+        let (name, NodeKey { bus, id }) = (&self.name, self.key);
+        let exact = format!("{name} #{id}@{}", u32::from(bus) + 1);
+        // The derived fields' node has no ID of its own to be called by.
+        let number = if self.key == NodeKey::DERIVED { format!("{exact} ") } else { id.to_string() };
+        [exact, format!("{name} #{id}"), number, name.clone()]
+    }
+
+    /// Whether `key` is one of its [spellings](Self::spellings).
+    pub fn answers_to(&self, key: &str) -> bool {
+        key == self.name
+            || (self.key != NodeKey::DERIVED && key.parse() == Ok(self.key.id))
+            || (key.starts_with(&self.name) && self.spellings()[..2].iter().any(|spelling| spelling == key))
+    }
+
+    /// Whether it has told all that it is going to tell of its fields.
+    pub fn is_described(&self) -> bool {
+        matches!(self.knowledge, Knowledge::Complete | Knowledge::Assumed)
     }
 
     pub fn field(&self, name: &str) -> Option<&Field> {
@@ -93,13 +126,20 @@ impl Node {
             NodeUpdate::Described(description, knowledge) => self.describe(description, knowledge),
             NodeUpdate::Liveness(liveness) => {
                 self.liveness = *liveness;
+                self.last_heard.take_if(|_| *liveness == Liveness::Silent);
                 self.round_trip = self.round_trip.filter(|_| *liveness == Liveness::Answering);
             }
             NodeUpdate::ValuesOutdated => {
                 self.values_valid_from = time;
                 self.fields.iter_mut().for_each(|field| field.locked = None);
             }
-            NodeUpdate::RoundTrip(round_trip) => self.round_trip = Some(*round_trip),
+            NodeUpdate::Heard => {
+                let pause = self.last_heard.replace(time).map_or(Duration::ZERO, |last| time.since(last));
+                self.longest_pause = self.longest_pause.max(pause);
+            }
+            NodeUpdate::Rebooted => self.last_reboot = Some(time),
+            NodeUpdate::Health(health) => self.health = *health,
+            NodeUpdate::RoundTrip(round_trip) => (self.round_trip, self.last_answer) = (Some(*round_trip), Some(time)),
             NodeUpdate::Polled(id, value) => self.change_field(*id, |field| field.polled = Some((*value, time))),
             NodeUpdate::Lock(id, locked) => self.change_field(*id, |field| field.locked = *locked),
             NodeUpdate::Write(id, write) => self.change_field(*id, |field| field.write = Some(write.clone())),

@@ -153,8 +153,11 @@ impl NovaCan {
         let mode = MODES.get(data.at(2).at(0).unsigned() as usize).unwrap_or(&"reserved");
         let is_news =
             self.roster.fact(time, id, "health", HEALTH[level], out) | self.roster.fact(time, id, "mode", mode, out);
+        let severity = [Severity::Info, Severity::Info, Severity::Warning, Severity::Error][level];
+        if is_news {
+            out.update(time, id, padcheck_model::NodeUpdate::Health(severity));
+        }
         if is_news && (before.is_some() || level > 0) {
-            let severity = [Severity::Info, Severity::Info, Severity::Warning, Severity::Error][level];
             let text = format!("reports health \"{}\" and mode \"{mode}\"", HEALTH[level]);
             self.roster.event(time, id, severity, EventKind::Status, &text, out);
         }

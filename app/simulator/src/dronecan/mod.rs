@@ -6,7 +6,7 @@ use padcheck_model::{Frame, Timestamp, Value};
 use padcheck_protocols::dronecan::{Receiver, Registry, id};
 use padcheck_protocols::dsdl::Data;
 
-use self::node::{Node, Parameter};
+pub use self::node::{Node, Parameter};
 use crate::stand::{Every, Stand};
 use crate::{Fault, Faults, Simulation};
 

@@ -13,7 +13,7 @@ const UPDATING: u8 = 3;
 const RETRY: Duration = Duration::from_millis(700);
 
 #[derive(Clone)]
-pub(super) struct Parameter {
+pub struct Parameter {
     name: &'static str,
     pub value: Data,
     default: Data,
@@ -72,7 +72,7 @@ struct Download {
     asked: Timestamp,
 }
 
-pub(super) struct Node {
+pub struct Node {
     /// 0 until it is given one.
     pub id: u8,
     pub health: u8,

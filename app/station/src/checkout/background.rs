@@ -7,7 +7,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
 use parking_lot::Mutex;
 
-use super::draft::{Draft, Drafting};
+use super::draft::{Draft, DraftOptions, Drafting, Progress};
 use super::feed::{Feed, TICK};
 use super::file::ChecklistFile;
 use super::report::{Phase, Report};
@@ -15,7 +15,7 @@ use super::run::{Action, Run, RunOptions};
 
 /// A run on its own thread. Dropping this aborts the run, and waits for its clean-up.
 pub struct Checkout {
-    actions: Option<Sender<Action>>,
+    actions: Option<Arc<Sender<Action>>>,
     report: Arc<Mutex<Arc<Report>>>,
     thread: Option<JoinHandle<()>>,
 }
@@ -26,7 +26,7 @@ struct Epitaph(Arc<Mutex<Arc<Report>>>);
 impl Drop for Epitaph {
     fn drop(&mut self) {
         let mut shared = self.0.lock();
-        if !shared.phase.has_ended() {
+        if !shared.phase.has_ended() || std::thread::panicking() {
             let report = Arc::make_mut(&mut shared);
             report.phase = Phase::Finished;
             report.aborted = Some("the checkout failed inside Padcheck, with no clean-up; please report this".into());
@@ -50,12 +50,18 @@ impl Checkout {
             }
             drive(run, feed, &inbox, &shared);
         });
-        Self { actions: Some(actions), report, thread: Some(thread) }
+        Self { actions: Some(Arc::new(actions)), report, thread: Some(thread) }
     }
 
     /// Never waits.
     pub fn act(&self, action: Action) {
         _ = self.actions.as_ref().map(|actions| actions.send(action));
+    }
+
+    /// A way to act from another thread, which does not keep the run alive.
+    pub fn remote(&self) -> impl Fn(Action) + Send + Sync + use<> {
+        let actions = self.actions.as_ref().map(Arc::downgrade).unwrap_or_default();
+        move |action| _ = actions.upgrade().map(|actions| actions.send(action))
     }
 
     pub fn report(&self) -> Arc<Report> {
@@ -86,10 +92,12 @@ fn drive(mut run: Run, mut feed: Feed, inbox: &Receiver<Action>, shared: &Epitap
             _ if feed.is_live() || *phase == Phase::Paused => TICK,
             _ => Duration::ZERO,
         };
-        let action = match inbox.recv_timeout(pause) {
+        let received = inbox.recv_timeout(pause);
+        let is_last = is_idle && received == Err(RecvTimeoutError::Disconnected);
+        let action = match received {
             Ok(action) => Some(action),
             Err(RecvTimeoutError::Timeout) => None,
-            Err(RecvTimeoutError::Disconnected) if is_idle => return,
+            Err(RecvTimeoutError::Disconnected) if is_idle => None,
             Err(RecvTimeoutError::Disconnected) => {
                 std::thread::sleep(pause);
                 Some(Action::Abort("the checkout was closed".into()))
@@ -99,29 +107,32 @@ fn drive(mut run: Run, mut feed: Feed, inbox: &Receiver<Action>, shared: &Epitap
             feed.advance();
         }
         let store = feed.store.read();
-        action.into_iter().for_each(|action| run.act(action, &store));
+        action.into_iter().chain(inbox.try_iter()).for_each(|action| run.act(action, &store));
         let commands = run.tick(&store);
         drop(store);
         feed.send(commands);
         *shared.0.lock() = Arc::new(run.report().clone());
+        if is_last {
+            return;
+        }
     }
 }
 
 /// A draft being made on its own thread. Dropping this ends that.
 pub struct DraftJob {
     result: Receiver<Result<Draft, String>>,
-    _alive: Arc<()>,
+    progress: Arc<Mutex<Progress>>,
 }
 
 impl DraftJob {
-    /// `patience` is the longest wait for the nodes before the watching begins.
-    pub fn start(mut feed: Feed, patience: Duration) -> Self {
-        let ((done, result), alive) = (crossbeam_channel::bounded(1), Arc::new(()));
-        let owner = Arc::downgrade(&alive);
+    pub fn start(mut feed: Feed, options: DraftOptions) -> Self {
+        let ((done, result), progress) = (crossbeam_channel::bounded(1), Arc::new(Mutex::new(Progress::default())));
+        let owner = Arc::downgrade(&progress);
         std::thread::spawn(move || {
             while owner.strong_count() > 0 && feed.skip() {}
-            let mut drafting = Drafting::new(feed.rules.clone(), patience, &feed.store.read());
-            while owner.strong_count() > 0 {
+            let mut drafting = Drafting::new(feed.rules.clone(), options, &feed.store.read());
+            while let Some(progress) = owner.upgrade() {
+                *progress.lock() = drafting.progress().clone();
                 if let Some(result) = drafting.tick(&feed.store.read()) {
                     _ = done.send(result);
                     return;
@@ -129,7 +140,11 @@ impl DraftJob {
                 if feed.is_live() { std::thread::sleep(TICK) } else { feed.advance() }
             }
         });
-        Self { result, _alive: alive }
+        Self { result, progress }
+    }
+
+    pub fn progress(&self) -> Progress {
+        self.progress.lock().clone()
     }
 
     /// The draft, or why there is none. It is given once.

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use padcheck_model::{Calibration, FieldRef, ProtocolKind};
+use padcheck_model::ProtocolKind;
 use sha2::{Digest, Sha256};
 
-use super::format::{Checklist, Step};
+use super::format::{Checklist, Step, Units};
 use crate::config_file::{ConfigFile, FileError, line_naming, read_text};
 use crate::parameter_set::ParameterSet;
 use crate::workspace::{Rules, Workspace};
@@ -19,26 +19,22 @@ pub struct ChecklistFile {
     pub path: Option<PathBuf>,
     /// Of its text as UTF-8 with LF line ends, so that it is the same on every system.
     pub sha256: String,
-    /// The workspace that it names. Its guards hold and its units are demanded, whichever workspace is in use.
+    /// The workspace that it names. Its guards and limits hold and its units are demanded, whichever workspace is in use.
     pub workspace: Option<Arc<Rules>>,
+    /// Likewise its own units, formulas and limits.
+    pub(super) pinned: Option<Arc<Rules>>,
     /// By their paths as the list spells them.
     pub(super) sets: BTreeMap<PathBuf, ParameterSet>,
 }
 
 impl ChecklistFile {
     pub fn load(path: &Path) -> Result<Self, FileError> {
-        let mut file = Self::load_without_workspace(path)?;
-        if let Some(named) = &file.list.workspace {
-            let rules = Workspace::load(&beside(path, named)).and_then(|workspace| Rules::new(&workspace));
-            let explain = |error| FileError::new(format!("its workspace cannot be used: {error}")).in_file(path);
-            file.workspace = Some(Arc::new(rules.map_err(explain)?));
-        }
-        Ok(file)
-    }
-
-    /// For when another workspace is to stand in for the one that it names.
-    pub fn load_without_workspace(path: &Path) -> Result<Self, FileError> {
         let mut file = Self::parse(&read_text(path)?).map_err(|error| error.in_file(path))?;
+        if let Some(named) = file.list.workspace.as_ref().map(|named| beside(path, named)) {
+            let rules = Workspace::load(&named).and_then(|workspace| Rules::new(&workspace));
+            let explain = |error| FileError::new(format!("its workspace cannot be used: {error}")).in_file(path);
+            file.workspace = Some(Arc::new(rules.map_err(explain)?.named(named.display())));
+        }
         for step in file.list.all_steps() {
             if let Step::Parameters(step) = step
                 && let Some(named) = &step.set
@@ -62,7 +58,7 @@ impl ChecklistFile {
         let mut file = Self::parse(include_str!("../../../../assets/demo-checklist.ron")).ok()?;
         let set = ParameterSet::from_text(include_str!("../../../../assets/demo-parameters.ron")).ok()?;
         file.sets.insert("demo-parameters.ron".into(), set);
-        file.workspace = Some(Arc::new(Rules::new(&Workspace::demo(protocol).ok()?).ok()?));
+        file.workspace = Some(Arc::new(Rules::new(&Workspace::demo(protocol).ok()?).ok()?.named("the demo's")));
         Some(file)
     }
 
@@ -73,19 +69,18 @@ impl ChecklistFile {
             return Err(FileError { path: None, line: step.and_then(|name| line_naming(text, &[name])), cause });
         }
         let sha256 = Sha256::digest(text.replace("\r\n", "\n")).iter().map(|byte| format!("{byte:02x}")).collect();
-        Ok(Self { list, path: None, sha256, workspace: None, sets: BTreeMap::new() })
+        let pin = |units: &Units| {
+            let (calibrations, derived, limits) = (units.0.clone(), list.derived.clone(), list.limits.clone());
+            Rules::new(&Workspace { calibrations, derived, limits, ..Workspace::default() })
+        };
+        let pinned =
+            list.units.as_ref().map(pin).transpose()?.map(|rules| Arc::new(rules.named("the checklist's own units")));
+        Ok(Self { list, path: None, sha256, workspace: None, pinned, sets: BTreeMap::new() })
     }
 
     /// What to run it with if no workspace is chosen: the one that it names, or else its own units.
-    pub fn own_workspace(&self) -> Option<Workspace> {
-        let from_units = || Some(Workspace { calibrations: self.list.units.clone()?.0, ..Workspace::default() });
-        self.workspace.as_ref().map(|rules| rules.workspace().clone()).or_else(from_units)
-    }
-
-    /// The calibration that its numbers for this field were written for, if it says.
-    pub(super) fn calibration(&self, field: &FieldRef) -> Option<Calibration> {
-        let pinned = self.list.units.as_ref().map(|units| units.0.get(field).cloned().unwrap_or_default());
-        pinned.or_else(|| Some(self.workspace.as_ref()?.calibrations.of(field).clone()))
+    pub fn own_rules(&self) -> Option<Arc<Rules>> {
+        self.workspace.clone().or_else(|| self.pinned.clone())
     }
 }
 

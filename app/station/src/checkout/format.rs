@@ -1,15 +1,15 @@
 //! A checklist as its file spells it. Every number is in the shown unit of its field, and every time in seconds.
 
 use std::collections::BTreeMap;
-use std::fmt;
+
 use std::path::PathBuf;
 
 use padcheck_model::{Calibration, FieldRef};
 use serde::{Deserialize, Serialize};
 
 use crate::config_file::ConfigFile;
-use crate::parameter_set::Literal;
-use crate::workspace::{Band, each_field_once};
+use crate::parameter_set::Setting;
+use crate::workspace::{Band, Derived, LimitRule, each_field_once};
 
 const MOST_STEPS: usize = 2000;
 const MOST_SECONDS: f64 = 3600.0;
@@ -25,6 +25,11 @@ pub struct Checklist {
     /// The calibrations that the numbers were written for.
     #[serde(default)]
     pub units: Option<Units>,
+    /// With `units`, so that the list needs no workspace.
+    #[serde(default)]
+    pub derived: Vec<Derived>,
+    #[serde(default, deserialize_with = "each_field_once")]
+    pub limits: BTreeMap<FieldRef, LimitRule>,
     pub steps: Vec<Step>,
     /// Run after a failure or an abort.
     #[serde(default)]
@@ -56,6 +61,14 @@ pub enum Step {
 
 fn usual_seconds() -> f64 {
     3.0
+}
+
+pub(super) fn usual_samples() -> usize {
+    3
+}
+
+fn usual_hold() -> f64 {
+    0.5
 }
 
 fn yes() -> bool {
@@ -132,6 +145,13 @@ pub struct SensorStep {
     /// The trend's slope, up or down, per second.
     pub max_drift: Option<f64>,
     pub agrees: Option<Agreement>,
+    #[serde(default = "usual_samples")]
+    pub min_samples: usize,
+    /// It is a counter or a clock, which goes up by so much a second.
+    #[serde(default)]
+    pub counts: Band,
+    /// The raw value at which it begins again, if that is no power of two.
+    pub wraps_at: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -153,6 +173,12 @@ pub struct ActuateStep {
     /// Where the field must be again once the parameter is put back.
     #[serde(default)]
     pub returns_to: Band,
+    /// How long the field must stay in each of those bands.
+    #[serde(default = "usual_hold")]
+    pub holds: f64,
+    /// Fields that it changes on purpose, so that earlier steps stop watching their values.
+    #[serde(default)]
+    pub changes: Vec<FieldRef>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -161,6 +187,8 @@ pub struct SetStep {
     pub name: String,
     pub parameter: FieldRef,
     pub to: Setting,
+    #[serde(default)]
+    pub changes: Vec<FieldRef>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -175,6 +203,8 @@ pub struct UnlockStep {
 pub struct ConfirmStep {
     pub name: String,
     pub ask: String,
+    #[serde(default)]
+    pub changes: Vec<FieldRef>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -185,23 +215,8 @@ pub struct EnterStep {
     #[serde(default)]
     pub unit: String,
     pub range: Band,
-}
-
-/// A parameter's value as a person would type it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(untagged, expecting = "expected a number, true, false or the label of a state in quotes")]
-pub enum Setting {
-    Literal(Literal),
-    Label(String),
-}
-
-impl fmt::Display for Setting {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Literal(literal) => literal.fmt(f),
-            Self::Label(label) => label.fmt(f),
-        }
-    }
+    #[serde(default)]
+    pub changes: Vec<FieldRef>,
 }
 
 fn require(holds: bool, otherwise: &str) -> Result<(), String> {
@@ -251,6 +266,16 @@ impl Step {
         matches!(self, Self::Confirm(_) | Self::Enter(_))
     }
 
+    pub(super) fn changes(&self) -> &[FieldRef] {
+        match self {
+            Self::Actuate(ActuateStep { changes, .. })
+            | Self::Set(SetStep { changes, .. })
+            | Self::Confirm(ConfirmStep { changes, .. })
+            | Self::Enter(EnterStep { changes, .. }) => changes,
+            _ => &[],
+        }
+    }
+
     pub(super) fn only_watches(&self) -> bool {
         !self.writes() && !self.needs_person()
     }
@@ -278,6 +303,7 @@ impl Step {
             Self::Actuate(step) => {
                 check_band("reaches", step.reaches, true)?;
                 check_band("returns_to", step.returns_to, false)?;
+                check_time("holds", step.holds)?;
                 check_time("within", step.within)
             }
             Self::Unlock(step) => require(!step.parameters.is_empty(), "it lists no parameter"),
@@ -288,10 +314,40 @@ impl Step {
 }
 
 impl SensorStep {
+    /// One that asks for nothing but a range.
+    pub(super) fn within(field: FieldRef, range: Band) -> Self {
+        let (name, bad_in_a_row, rate, counts, agrees, wraps_at) = Default::default();
+        let (max_gap, changes_within, max_noise, max_drift) = Default::default();
+        let (seconds, min_samples) = (usual_seconds(), usual_samples());
+        Self {
+            name,
+            field,
+            seconds,
+            range,
+            bad_in_a_row,
+            rate,
+            max_gap,
+            changes_within,
+            max_noise,
+            max_drift,
+            agrees,
+            min_samples,
+            counts,
+            wraps_at,
+        }
+    }
+
     fn check(&self) -> Result<(), String> {
         check_time("seconds", self.seconds)?;
         check_band("range", self.range, false)?;
         check_band("rate", self.rate, false)?;
+        check_band("counts", self.counts, false)?;
+        require(
+            self.counts.is_open() || !self.counts.contains(0.0),
+            "counts must leave out 0, or a stopped counter would pass",
+        )?;
+        require(self.wraps_at.is_none_or(|it| it.is_finite() && it > 1.0), "wraps_at must be above 1")?;
+        require(self.min_samples >= 2, "min_samples must be at least 2")?;
         for (key, time) in [("max_gap", self.max_gap), ("changes_within", self.changes_within)] {
             time.map_or(Ok(()), |time| check_time(key, time))?;
             let can_fail = time.is_none_or(|time| time < self.seconds);
@@ -317,12 +373,22 @@ impl Checklist {
         self.steps.iter().flat_map(|step| if let Step::Vehicle(step) = step { &step.nodes[..] } else { &[] })
     }
 
+    /// In seconds, the longest that one of its fields may take to show itself.
+    pub(super) fn longest_gap(&self) -> f64 {
+        self.steps
+            .iter()
+            .filter_map(|step| if let Step::Sensor(step) = step { step.max_gap } else { None })
+            .fold(0.0, f64::max)
+    }
+
     /// The first fault that shows without a vehicle, with the name of its step.
     pub(super) fn check(&self) -> Result<(), (Option<&str>, String)> {
         let of_list = |cause| (None, cause);
         require(!self.steps.is_empty(), "it has no steps, so it could never give GO").map_err(of_list)?;
         require(self.all_steps().count() <= MOST_STEPS, &format!("it has more than {MOST_STEPS} steps"))
             .map_err(of_list)?;
+        let is_self_contained = self.units.is_some() || (self.derived.is_empty() && self.limits.is_empty());
+        require(is_self_contained, "`derived` and `limits` need `units` beside them").map_err(of_list)?;
         for (field, calibration) in self.units.iter().flat_map(|units| &units.0) {
             calibration.check().map_err(|cause| of_list(format!("the units of {field}: {cause}")))?;
         }

@@ -41,7 +41,7 @@ impl Report {
     pub fn html(&self) -> String {
         let (headline, name) = (escape(&self.headline), escape(&self.checklist.name));
         let class = match self.verdict {
-            Some(Verdict::Go) if self.count(Status::Waived) + self.count(Status::Skipped) > 0 => "qualified",
+            Some(Verdict::Go) if self.is_qualified() => "qualified",
             Some(Verdict::Go) => "go",
             _ => "nogo",
         };
@@ -64,11 +64,20 @@ impl Report {
                 margin.unwrap_or_default()
             ),
             warning.map(|warning| format!("<p class=\"pretence\">{warning}</p>\n")).unwrap_or_default(),
-            format!("<header class=\"{class}\"><h1>{headline}</h1><p>{name}: {}</p></header>\n", self.tally()),
+            format!(
+                "<header class=\"{class}\"><h1>{headline}</h1><p>{name}: {}; {}</p></header>\n",
+                self.tally(),
+                self.coverage.text
+            ),
+            list("Withdrawn", "bad", self.withdrawn.iter().cloned()),
+            list("Alarms and errors", "bad", self.objections.iter().cloned()),
             list("Aborted", "bad", self.aborted.iter().cloned()),
             list("Left changed", "odd", self.left_changed.iter().map(|left| left.text.clone())),
             list("Failures", "bad", failures),
             list("Waivers", "odd", waivers),
+            list("Warnings", "odd", self.warnings.iter().cloned()),
+            list("Tares", "odd", self.tares.iter().map(|tare| tare.text.clone())),
+            list("Rules that are not in force", "odd", self.rules_not_in_force.iter().map(|rule| rule.text.clone())),
             list("Notes", "odd", self.notes.iter().cloned()),
             self.facts(),
             self.vehicle(),
@@ -93,9 +102,18 @@ impl Report {
             ("Recording", self.recording.clone().unwrap_or("none".into())),
             ("Checklist", self.checklist.file.clone().unwrap_or("built in".into())),
             ("SHA-256", self.checklist.sha256.clone()),
+            ("Workspace", self.workspace_text()),
+            (
+                "Not judged",
+                if self.coverage.not_judged.is_empty() { "none".into() } else { self.coverage.not_judged.join(", ") },
+            ),
         ];
         let rows = facts.map(|(key, value)| format!("<tr><th>{key}</th><td>{}</td></tr>\n", escape(&value)));
         format!("<table class=\"facts\">\n{}</table>\n", rows.concat())
+    }
+
+    pub fn workspace_text(&self) -> String {
+        if self.workspace.is_empty() { "none".into() } else { self.workspace.join(", ") }
     }
 
     fn vehicle(&self) -> String {
@@ -119,10 +137,9 @@ impl Report {
 
     /// Fails if a report saved there would replace something that is not one.
     pub fn check_target(path: &Path) -> Result<(), FileError> {
-        let is_report = || crate::config_file::read_text(path).is_ok_and(|text| text.starts_with(OPENING));
         let cause = match path.parent().filter(|folder| !folder.as_os_str().is_empty()) {
             Some(folder) if !folder.is_dir() => "there is no such folder",
-            _ if path.metadata().is_ok_and(|file| file.is_dir() || file.len() > 0) && !is_report() => {
+            _ if path.metadata().is_ok_and(|file| file.is_dir() || file.len() > 0) && !is_report(path) => {
                 "this is not a checkout report, so it is left alone; choose another name"
             }
             _ => return Ok(()),
@@ -130,10 +147,33 @@ impl Report {
         Err(FileError::new(cause).in_file(path))
     }
 
+    /// Puts a NO-GO in the place of an earlier report, which could else be taken for that of a run which gave none.
+    pub fn revoke(path: &Path, cause: &str) -> Result<(), FileError> {
+        if !is_report(path) {
+            return Ok(());
+        }
+        let html = format!(
+            "{OPENING}<html lang=\"en\"><head><meta charset=\"utf-8\">\n<title>NO-GO: not checked</title>\n<style>\n{STYLE}</style></head><body>\n\
+<header class=\"nogo\"><h1>NO-GO: not checked</h1><p>{}</p></header>\n{}</body></html>\n",
+            moment(padcheck_drivers::Clock::start().now()),
+            list("There is no verdict", "bad", cause.lines().map(String::from)),
+        );
+        padcheck_recording::atomic_write(path, html.as_bytes()).map_err(FileError::new)
+    }
+
     pub fn save(&self, path: &Path) -> Result<(), FileError> {
         Self::check_target(path)?;
         padcheck_recording::atomic_write(path, self.html().as_bytes()).map_err(FileError::new)
     }
+}
+
+fn is_report(path: &Path) -> bool {
+    let mut opening = [0; OPENING.len()];
+    let read = path.is_file()
+        && std::fs::File::open(path).and_then(|mut file| std::io::Read::read_exact(&mut file, &mut opening)).is_ok();
+    // An editor may have changed its encoding or its line ends.
+    read && (opening == OPENING.as_bytes()
+        || crate::config_file::read_text(path).is_ok_and(|text| text.starts_with(OPENING)))
 }
 
 fn step(step: &StepReport) -> String {
@@ -154,6 +194,9 @@ fn step(step: &StepReport) -> String {
         format!("<table>\n{}{rows}</table>", row("th", &["Check", "Expected", "Measured", ""]))
     };
     let remarks = step.earlier_attempts.iter().map(|attempt| format!("Earlier attempt: {attempt}"));
+    let remarks = remarks.chain(
+        step.watched_until.iter().map(|later| format!("Watched until the step \"{later}\", which may change it")),
+    );
     let remarks = remarks.chain(step.waiver.iter().map(|reason| format!("Waived: {reason}")));
     format!(
         "<section class=\"step {class}\"><h3><span>{}</span>{}</h3>\n<div>{table}{}</div>{}</section>\n",

@@ -4,6 +4,7 @@
 //! [`Checkout`] and [`DraftJob`] drive them on threads of their own, so that neither waits for a window.
 
 mod background;
+mod counting;
 mod draft;
 mod feed;
 mod file;
@@ -11,6 +12,7 @@ mod format;
 mod html;
 mod names;
 mod plan;
+mod purpose;
 mod report;
 mod run;
 mod series;
@@ -19,7 +21,7 @@ mod steps;
 mod tests;
 
 pub use background::{Checkout, DraftJob};
-pub use draft::{Draft, Drafting};
+pub use draft::{Draft, DraftOptions, Drafting, Progress};
 pub use feed::Feed;
 pub use file::ChecklistFile;
 pub use format::Checklist;

@@ -1,14 +1,17 @@
 //! Finds a checklist's fields on the vehicle, and tells a fault of the list from a fault of the vehicle.
 
+use std::sync::Arc;
+
 use padcheck_model::text::{closest, suggestion};
 use padcheck_model::{
-    Calibration, DataType, FieldKind, FieldRef, Knowledge, LookupError, Node, NodeKey, Value, Vehicle,
+    Calibration, DataType, FieldKind, FieldRef, Knowledge, LookupError, Meant, Node, NodeKey, Value, Vehicle,
 };
 
 use super::file::ChecklistFile;
-use super::format::{Setting, Step};
+use super::format::Step;
 use super::report::Finding;
-use crate::workspace::Rules;
+use crate::parameter_set::{Literal, Setting};
+use crate::workspace::{Derived, Rules};
 
 pub(super) enum Fault {
     /// Nothing runs until the list is mended.
@@ -19,7 +22,10 @@ pub(super) enum Fault {
 
 pub(super) struct Names<'a> {
     pub file: &'a ChecklistFile,
+    /// Those in use.
     pub rules: &'a Rules,
+    /// Those that the list brings. Its numbers were written for the first.
+    pub own: &'a [Arc<Rules>],
     pub vehicle: &'a Vehicle,
 }
 
@@ -27,6 +33,8 @@ pub(super) struct Names<'a> {
 pub(super) struct Found<'a> {
     pub name: FieldRef,
     pub data_type: DataType,
+    /// The list's numbers for it are raw.
+    pub is_raw: bool,
     node: &'a Node,
 }
 
@@ -40,21 +48,37 @@ fn absent(name: &FieldRef, cause: String) -> Fault {
 }
 
 impl<'a> Names<'a> {
-    pub fn find(&self, name: &FieldRef, kind: FieldKind) -> Result<Found<'a>, Fault> {
-        let node = self.vehicle.find_node(&name.node).map_err(|error| self.no_node(name, &error))?;
-        let field = self.vehicle.find_field(node, &name.field, &self.rules.calibrations).map_err(|error| {
-            // Where no firmware hash vouches for the fields, one that is not there may just not have been heard.
-            let fields = node.fields.iter().map(|field| field.name.as_str());
-            let is_slip = || !self.is_listed_node(node) && closest(&name.field, fields).is_some();
-            if node.description.firmware_hash.is_some() || node.key == NodeKey::DERIVED || is_slip() {
-                self.blame(node, name, error.to_string())
-            } else {
-                absent(name, error.to_string())
+    pub fn resolve(&self, key: &FieldRef) -> Result<(FieldRef, Meant<'a>), Fault> {
+        self.rules.resolve(self.vehicle, key).map_err(|error| self.fault(key, &error))
+    }
+
+    fn fault(&self, key: &FieldRef, error: &LookupError) -> Fault {
+        let search = self.vehicle.search(key, &self.rules.calibrations);
+        let reading = |node: &str| search.readings.iter().map(|(it, _)| it).find(|it| it.node == node).unwrap_or(key);
+        match (error, search.lacking.last()) {
+            (LookupError::NoField { name, .. }, Some(node)) => {
+                // Where no firmware hash vouches for the fields, one that is not there may just not have been heard.
+                let fields = node.fields.iter().map(|field| field.name.as_str());
+                let is_slip = || !self.is_listed_node(node) && closest(name, fields).is_some();
+                if node.description.firmware_hash.is_some() || node.key == NodeKey::DERIVED || is_slip() {
+                    self.blame(node, key, error.to_string())
+                } else {
+                    absent(key, error.to_string())
+                }
             }
-        })?;
-        let name = self.vehicle.field_ref(node, field);
+            (LookupError::NoNode { name, .. }, _) => self.no_node(reading(name), error),
+            // A namesake that should not be there is the vehicle's fault.
+            (LookupError::Ambiguous { name, .. }, _) if self.vehicle.nodes_called(name).count() > 1 => {
+                absent(key, error.to_string())
+            }
+            _ => Fault::List(error.to_string()),
+        }
+    }
+
+    pub fn find(&self, key: &FieldRef, kind: FieldKind) -> Result<Found<'a>, Fault> {
+        let (name, Meant { node, field, is_raw }) = self.resolve(key)?;
         let cause = match (field.data_type, field.kind) {
-            (Some(data_type), found) if found == kind => return Ok(Found { name, data_type, node }),
+            (Some(data_type), found) if found == kind => return Ok(Found { name, data_type, is_raw, node }),
             (None, _) => format!("{name} has a type that this Padcheck does not know"),
             (_, FieldKind::Parameter) => format!("{name} is a parameter, but telemetry is needed here"),
             (_, FieldKind::Telemetry) => format!("{name} is telemetry, but a parameter is needed here"),
@@ -63,32 +87,69 @@ impl<'a> Names<'a> {
     }
 
     /// For a field that the list gives numbers for.
-    pub fn find_calibrated(&self, name: &FieldRef, kind: FieldKind) -> Result<Found<'a>, Fault> {
-        let found = self.find(name, kind)?;
-        let in_use = self.rules.calibrations.of(&found.name);
-        match self.file.calibration(&found.name) {
-            Some(meant) if (meant.slope, meant.offset, &meant.unit) != (in_use.slope, in_use.offset, &in_use.unit) => {
-                Err(Fault::List(format!(
-                    "the list has {} in {}, but the workspace in use has it in {}; use the list's workspace, or draft it again",
-                    found.name,
-                    units_text(&meant),
-                    units_text(in_use)
-                )))
-            }
-            _ => Ok(found),
+    pub fn find_calibrated(&self, key: &FieldRef, kind: FieldKind) -> Result<Found<'a>, Fault> {
+        let found = self.find(key, kind)?;
+        if !found.is_raw {
+            self.check_units(key, &found.name).map_err(Fault::List)?;
         }
+        Ok(found)
+    }
+
+    /// Refuses a field whose numbers do not mean now what they meant to the list.
+    fn check_units(&self, key: &FieldRef, name: &FieldRef) -> Result<(), String> {
+        const ADVICE: &str = "use the list's workspace, or draft it again";
+        if let Some(lapse) = self.rules.missed_calibration(self.vehicle, name) {
+            return Err(format!("{name} would be judged raw, as {lapse}"));
+        }
+        let Some(own) = self.own.first() else { return Ok(()) };
+        let (meant, in_use) = (own.calibrations.of(name), self.rules.calibrations.of(name));
+        let formula = |rules: &'a Rules| rules.workspace().derived.iter().find(|derived| derived.field() == *name);
+        let bare = |derived: &Derived| derived.formula.replace(' ', "");
+        match (own.resolve(self.vehicle, key), formula(own), formula(self.rules)) {
+            (Ok((other, _)), ..) if other != *name => {
+                Err(format!("to the list, {key} is {other}, but to the workspace in use it is {name}; {ADVICE}"))
+            }
+            _ if !meant.has_units_of(in_use) => {
+                let (meant, in_use) = (units_text(meant), units_text(in_use));
+                Err(format!("the list has {name} in {meant}, but the workspace in use has it in {in_use}; {ADVICE}"))
+            }
+            (_, Some(meant), Some(in_use)) if bare(meant) != bare(in_use) => Err(format!(
+                "the list has {name} as {}, but the workspace in use has it as {}; {ADVICE}",
+                meant.formula, in_use.formula
+            )),
+            (_, Some(_), Some(derived)) => derived.inputs().into_iter().map(FieldRef::from_text).try_for_each(|key| {
+                match self.rules.resolve(self.vehicle, &key) {
+                    Ok((input, it)) if !it.is_raw && it.node.key != NodeKey::DERIVED => self.check_units(&key, &input),
+                    _ => Ok(()),
+                }
+            }),
+            _ => Ok(()),
+        }
+    }
+
+    /// A parameter of a saved set, with its raw value.
+    pub fn of_set(&self, key: &FieldRef, literal: Literal) -> Result<(FieldRef, Value), Fault> {
+        let meant = literal.meant_for(key, self.vehicle, &self.rules.calibrations);
+        let (Meant { node, field, .. }, value) = meant.map_err(|error| self.fault(key, &error))?;
+        let name = self.vehicle.field_ref(node, field);
+        if key.is_text() && !self.rules.calibrations.keys_named(&key.field).is_empty() {
+            self.check_units(key, &name).map_err(Fault::List)?;
+        }
+        self.fitted(node, name, value)
     }
 
     /// A parameter, and the raw value that `setting` means for it.
     pub fn setting(&self, name: &FieldRef, setting: &Setting) -> Result<(FieldRef, Value), Fault> {
         let found = self.find_calibrated(name, FieldKind::Parameter)?;
-        let value = self.rules.calibrations.of(&found.name).parse(found.data_type, &setting.to_string());
-        self.fitted(found, value)
+        let raw = Calibration::default();
+        let calibration = if found.is_raw { &raw } else { self.rules.calibrations.of(&found.name) };
+        let value = calibration.parse(found.data_type, &setting.to_string());
+        self.fitted(found.node, found.name, value)
     }
 
-    pub fn fitted(&self, found: Found<'_>, value: Result<Value, String>) -> Result<(FieldRef, Value), Fault> {
-        let value = value.map_err(|cause| self.blame(found.node, &found.name, format!("{}: {cause}", found.name)))?;
-        Ok((found.name, value))
+    fn fitted(&self, node: &Node, name: FieldRef, value: Result<Value, String>) -> Result<(FieldRef, Value), Fault> {
+        let value = value.map_err(|cause| self.blame(node, &name, format!("{name}: {cause}")))?;
+        Ok((name, value))
     }
 
     fn is_listed_node(&self, node: &Node) -> bool {
@@ -114,13 +175,12 @@ impl<'a> Names<'a> {
     fn no_node(&self, name: &FieldRef, error: &LookupError) -> Fault {
         let listed = self.file.list.expected_nodes().map(|node| node.name.as_str());
         let is_this = |node: &super::format::ExpectedNode| {
-            node.name == name.node || node.id.is_some_and(|id| id.to_string() == name.node)
+            let with_id = |id: u32| [id.to_string(), format!("{} #{id}", node.name)].contains(&name.node);
+            node.name == name.node || node.id.is_some_and(with_id)
         };
         let lists_all = self.file.list.steps.iter().any(|step| matches!(step, Step::Vehicle(it) if !it.allow_others));
         if name.node == NodeKey::DERIVED_NAME {
             Fault::List(format!("{name} needs a workspace that derives it"))
-        } else if matches!(error, LookupError::Ambiguous { .. }) {
-            absent(name, error.to_string())
         } else if self.file.list.expected_nodes().any(is_this) {
             absent(name, format!("{} is missing", name.node))
         } else if lists_all && name.node.parse::<u32>().is_err() {

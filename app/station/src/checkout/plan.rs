@@ -3,7 +3,8 @@
 use padcheck_model::{Change, FieldKind, FieldRef};
 
 use super::format::{ActuateStep, ParametersStep, SensorStep, Step};
-use super::names::{Fault, Names};
+use super::names::{Fault, Found, Names};
+use super::purpose::{Aspect, Footprint, Purpose};
 use super::report::{Finding, PlannedWrite};
 use super::steps::{Activity, Actuation, BusWatch, Comparison, Person, SensorWatch, VehicleWatch, Writing};
 
@@ -15,13 +16,18 @@ pub(super) enum Planned {
 }
 
 /// One entry for each step and clean-up step, or every fault of the list.
-pub(super) fn plan(names: &Names<'_>, replay: bool) -> Result<Vec<Planned>, Vec<String>> {
-    let (mut planned, mut mistakes) = (Vec::new(), Vec::new());
+pub(super) fn plan(names: &Names<'_>, replay: bool) -> Result<Vec<(Planned, Purpose)>, Vec<String>> {
+    let (mut planned, mut footprints, mut mistakes) = (Vec::new(), Vec::new(), Vec::new());
     for (index, step) in names.file.list.all_steps().enumerate() {
         let cleanup = index >= names.file.list.steps.len();
-        let mut planner =
-            Planner { names, replay, cleanup, writes: Vec::new(), lacks: Vec::new(), mistakes: Vec::new() };
+        let (writes, footprint, lacks) = Default::default();
+        let mut planner = Planner { names, replay, cleanup, writes, footprint, lacks, mistakes: Vec::new() };
         let activity = planner.activity(step);
+        for key in step.changes() {
+            let found = planner.take(names.resolve(key));
+            planner.footprint.changes.extend(found.map(|(name, _)| (name, Aspect::Value)));
+        }
+        footprints.push(planner.footprint);
         mistakes.extend(planner.mistakes.iter().map(|cause| format!("step \"{}\": {cause}", step.name())));
         planned.push(match activity {
             _ if replay && (cleanup || !(step.only_watches() || matches!(step, Step::Parameters(_)))) => {
@@ -31,7 +37,8 @@ pub(super) fn plan(names: &Names<'_>, replay: bool) -> Result<Vec<Planned>, Vec<
             _ => Planned::Impossible(planner.lacks),
         });
     }
-    if mistakes.is_empty() { Ok(planned) } else { Err(mistakes) }
+    let purposes = (0..planned.len()).map(|index| Purpose::of(index, &names.file.list.steps, &footprints, replay));
+    if mistakes.is_empty() { Ok(planned.into_iter().zip(purposes).collect()) } else { Err(mistakes) }
 }
 
 struct Planner<'a> {
@@ -39,11 +46,12 @@ struct Planner<'a> {
     replay: bool,
     cleanup: bool,
     writes: Vec<PlannedWrite>,
+    footprint: Footprint,
     lacks: Vec<Finding>,
     mistakes: Vec<String>,
 }
 
-impl Planner<'_> {
+impl<'a> Planner<'a> {
     fn take<T>(&mut self, result: Result<T, Fault>) -> Option<T> {
         let note = |fault| match fault {
             Fault::List(cause) => self.mistakes.push(cause),
@@ -52,8 +60,10 @@ impl Planner<'_> {
         result.map_err(note).ok()
     }
 
-    fn telemetry(&mut self, name: &FieldRef) -> Option<FieldRef> {
-        self.take(self.names.find_calibrated(name, FieldKind::Telemetry)).map(|found| found.name)
+    fn telemetry(&mut self, key: &FieldRef) -> Option<Found<'a>> {
+        let found = self.take(self.names.find_calibrated(key, FieldKind::Telemetry))?;
+        self.footprint.watches.push((found.name.clone(), Aspect::Value));
+        Some(found)
     }
 
     fn activity(&mut self, step: &Step) -> Option<Box<dyn Activity>> {
@@ -61,7 +71,7 @@ impl Planner<'_> {
             Step::Vehicle(step) => Box::new(VehicleWatch::new(step.clone())),
             Step::Bus(step) => Box::new(BusWatch::new(step.clone())),
             Step::Parameters(step) => Box::new(self.parameters(step)?),
-            Step::Sensor(step) => Box::new(SensorWatch::new(self.sensor(step)?)),
+            Step::Sensor(step) => Box::new(self.sensor(step)?),
             Step::Actuate(step) => Box::new(self.actuation(step)?),
             Step::Set(step) => {
                 let (parameter, value) = self.take(self.names.setting(&step.parameter, &step.to))?;
@@ -81,20 +91,21 @@ impl Planner<'_> {
 
     /// Holds the write against the guards of the workspace in use and of the list's own, and adds it to the preview.
     fn write(&mut self, parameter: FieldRef, change: Change, sequel: &str) -> (FieldRef, Change) {
-        let Names { file, rules, vehicle } = *self.names;
-        let plain_name = vehicle.find(&parameter).map(|(node, field)| FieldRef::new(&node.name, &field.name));
-        let (mut hazardous, mut refusal) = (false, None);
-        for rules in [Some(rules), file.workspace.as_deref()].into_iter().flatten() {
-            for name in plain_name.iter().chain([&parameter]) {
-                if let Change::Set(value) = change {
-                    hazardous |= rules.guard(name).is_some_and(|guard| guard.hazardous);
-                    refusal = refusal.or(rules.admit(name, value, true).err());
-                }
+        let Names { rules, own, vehicle, .. } = *self.names;
+        let (mut hazardous, mut refusal, mut lapse) = (false, None, None);
+        for rules in [rules].into_iter().chain(own.iter().map(AsRef::as_ref)) {
+            lapse = lapse.or_else(|| rules.block(vehicle, &parameter));
+            if let Change::Set(value) = change {
+                hazardous |= rules.is_hazardous(&parameter);
+                refusal = refusal.or(rules.admit(&parameter, value, true).err());
             }
         }
+        let aspect = if matches!(change, Change::Set(_)) { Aspect::Value } else { Aspect::Lock };
+        self.footprint.changes.push((parameter.clone(), aspect));
+        self.footprint.watches.push((parameter.clone(), aspect));
         self.mistakes.extend(refusal.map(|cause| format!("{}: {cause}", rules.title(&parameter))));
         let text = format!("{}{sequel}", rules.change_text(&parameter, change));
-        self.writes.push(PlannedWrite { text, hazardous, cleanup: self.cleanup });
+        self.writes.push(PlannedWrite { text, hazardous, lapse, cleanup: self.cleanup });
         (parameter, change)
     }
 
@@ -102,41 +113,64 @@ impl Planner<'_> {
         let names = self.names;
         let mut wanted: Vec<_> =
             step.values.iter().filter_map(|(name, to)| self.take(names.setting(name, to))).collect();
+        for (index, (name, _)) in wanted.iter().enumerate() {
+            let is_doubled = wanted[..index].iter().any(|(other, _)| other == name);
+            self.mistakes.extend(is_doubled.then(|| format!("{name} is listed twice, under two names")));
+        }
         if let Some(path) = &step.set {
             let unread = || Fault::List(format!("{} was not read", path.display()));
             for (name, literal) in &self.take(names.file.sets.get(path).ok_or_else(unread))?.parameters {
-                let raw = names.find(name, FieldKind::Parameter).and_then(|found| {
-                    let value = literal.as_type(found.data_type);
-                    names.fitted(found, value)
-                });
+                let raw = names.of_set(name, *literal);
                 // The step's own values win over the set's.
                 wanted.extend(self.take(raw).filter(|(name, _)| wanted.iter().all(|(other, _)| other != name)));
             }
         }
+        self.footprint.watches.extend(wanted.iter().map(|(name, _)| (name.clone(), Aspect::Value)));
         let locked = wanted.iter().filter(|_| step.lock && !self.replay).collect::<Vec<_>>();
         let locks = locked.into_iter().map(|(name, _)| self.write(name.clone(), Change::Lock(true), "")).collect();
         Some(Comparison::new(wanted, Writing::new(locks)))
     }
 
-    fn sensor(&mut self, step: &SensorStep) -> Option<SensorStep> {
-        let (field, mut agrees) = (self.telemetry(&step.field), step.agrees.clone());
-        if let Some(agreement) = &mut agrees {
-            agreement.with = self.telemetry(&agreement.with)?;
-            let (field, other) = (field.as_ref()?, &agreement.with);
-            let [unit, other_unit] = [field, other].map(|name| &self.names.rules.calibrations.of(name).unit);
+    /// With its fields by their names on the bus, and its numbers in their shown unit.
+    fn sensor(&mut self, step: &SensorStep) -> Option<SensorWatch> {
+        let (found, mut step) = (self.telemetry(&step.field), step.clone());
+        let other = step.agrees.as_ref().map(|agreement| self.telemetry(&agreement.with));
+        let Found { name: field, is_raw, .. } = found?;
+        let calibrations = &self.names.rules.calibrations;
+        let calibration = calibrations.of(&field);
+        if let Some((agreement, other)) = step.agrees.as_mut().zip(other) {
+            let Found { name: other, is_raw: other_is_raw, .. } = other?;
+            let (unit, other_unit) = (&calibration.unit, &calibrations.of(&other).unit);
+            let is_scaled_raw = |is_raw: bool, name: &FieldRef| is_raw && !calibrations.of(name).keeps_value();
             if field == other {
                 self.mistakes.push(format!("{field} always agrees with itself; name another sensor"));
             } else if unit != other_unit {
                 self.mistakes.push(format!("{field} is in \"{unit}\", but {other} is in \"{other_unit}\""));
+            } else if is_scaled_raw(is_raw, &field) || is_scaled_raw(other_is_raw, &other) {
+                self.mistakes.push("calibrated sensors agree by their shown values; name both without a colon".into());
             }
+            agreement.with = other;
         }
-        Some(SensorStep { field: field?, agrees, ..step.clone() })
+        if is_raw {
+            let slope = padcheck_model::Calibration { slope: calibration.slope, ..Default::default() };
+            (step.range, step.counts) = (step.range.shown_by(calibration), step.counts.shown_by(&slope));
+            [&mut step.max_noise, &mut step.max_drift].into_iter().flatten().for_each(|it| *it *= slope.slope.abs());
+        }
+        self.footprint.expects = (!step.range.is_open()).then(|| field.clone());
+        Some(SensorWatch::new(SensorStep { field, ..step }, is_raw))
     }
 
     fn actuation(&mut self, step: &ActuateStep) -> Option<Actuation> {
-        let expect = self.telemetry(&step.expect);
+        let (expect, mut step) = (self.telemetry(&step.expect), step.clone());
         let (parameter, value) = self.take(self.names.setting(&step.parameter, &step.to))?;
         let (parameter, _) = self.write(parameter, Change::Set(value), ", then put it back");
-        Some(Actuation::new(ActuateStep { parameter, expect: expect?, ..step.clone() }, value))
+        let Found { name: expect, is_raw, .. } = expect?;
+        if is_raw {
+            let calibration = self.names.rules.calibrations.of(&expect);
+            (step.reaches, step.returns_to) =
+                (step.reaches.shown_by(calibration), step.returns_to.shown_by(calibration));
+        }
+        self.footprint.changes.push((expect.clone(), Aspect::Value));
+        Some(Actuation::new(ActuateStep { parameter, expect, ..step }, value, is_raw))
     }
 }

@@ -6,7 +6,7 @@ use padcheck_model::text::{self, count};
 use padcheck_model::{Event, EventKind, FieldRef, Origin, Severity, Timestamp};
 use serde::{Serialize, Serializer};
 
-use crate::workspace::Band;
+use crate::workspace::{Band, RuleKind, Standing};
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Report {
@@ -39,6 +39,49 @@ pub struct Report {
     pub left_changed: Vec<LeftChanged>,
     pub events: Vec<ReportedEvent>,
     pub notes: Vec<String>,
+    /// What is wrong with the vehicle as a whole, whatever the steps say. Each means NO-GO, and none can be waived.
+    pub objections: Vec<String>,
+    /// Each qualifies a GO.
+    pub warnings: Vec<String>,
+    /// Why a GO that was given holds no longer.
+    pub withdrawn: Option<String>,
+    pub coverage: Coverage,
+    /// The files of the workspace in use and of its mappings. Without any, values are raw.
+    pub workspace: Vec<String>,
+    pub tares: Vec<Tare>,
+    pub rules_not_in_force: Vec<LapsedRule>,
+}
+
+/// The fields whose values a step has judged.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Coverage {
+    pub judged: usize,
+    pub fields: usize,
+    /// Such as `37 of 39 fields judged`.
+    pub text: String,
+    pub not_judged: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Tare {
+    pub node: String,
+    pub field: String,
+    pub tare: f64,
+    pub unit: String,
+    /// Without it, a step would have failed or a limit been broken.
+    pub decisive: bool,
+    pub text: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct LapsedRule {
+    pub kind: RuleKind,
+    pub state: Standing,
+    pub rule: String,
+    pub text: String,
+    /// It qualifies a GO.
+    #[serde(skip)]
+    pub is_grave: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -65,6 +108,8 @@ impl Phase {
 pub struct PlannedWrite {
     pub text: String,
     pub hazardous: bool,
+    /// A rule that is not in force, and that blocks this write unless it is overridden.
+    pub lapse: Option<String>,
     /// Made only after a failure or an abort.
     pub cleanup: bool,
 }
@@ -125,6 +170,8 @@ pub struct StepReport {
     pub waiver: Option<String>,
     /// How it had ended each time before it was repeated.
     pub earlier_attempts: Vec<String>,
+    /// The later step that changes on purpose what this one watches.
+    pub watched_until: Option<String>,
     pub plot: Option<Arc<Plot>>,
     #[serde(skip)]
     pub question: Option<Question>,
@@ -212,6 +259,9 @@ pub struct Finding {
     /// The number that was judged, where there is one.
     pub value: Option<f64>,
     pub outcome: Outcome,
+    /// It would have failed without a tare.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub by_tare: bool,
 }
 
 impl Finding {
@@ -231,6 +281,7 @@ impl Finding {
             measured,
             value: None,
             outcome: outcome.into(),
+            by_tare: false,
         }
     }
 
@@ -239,7 +290,11 @@ impl Finding {
     }
 
     pub(super) fn of(self, field: &FieldRef) -> Self {
-        Self { field: Some(field.field.clone()), ..self.of_node(&field.node) }
+        Self { field: Some(field.field.clone()), node: (!field.is_text()).then(|| field.node.clone()), ..self }
+    }
+
+    pub(super) fn by_tare(self, by_tare: bool) -> Self {
+        Self { by_tare: by_tare && self.outcome == Outcome::Passed, ..self }
     }
 
     pub(super) fn with_value(self, value: f64) -> Self {
@@ -250,7 +305,7 @@ impl Finding {
     pub fn subject(&self) -> String {
         match (&self.node, self.display_name.as_ref().or(self.field.as_ref())) {
             (Some(node), Some(field)) => format!("{node}.{field} {}", self.check),
-            (Some(node), None) => format!("{node} {}", self.check),
+            (Some(name), None) | (None, Some(name)) => format!("{name} {}", self.check),
             _ => self.check.clone(),
         }
     }
@@ -362,10 +417,35 @@ impl Report {
         self.steps.iter().enumerate().find_map(|(index, step)| Some((index, step.question.as_ref()?)))
     }
 
+    /// What stands between this and a plain GO, apart from a failure.
+    fn qualifiers(&self, is_go: bool) -> Vec<String> {
+        let tares = self.tares.iter().filter(|tare| tare.decisive).count();
+        let lapses = self.rules_not_in_force.iter().filter(|rule| rule.is_grave).count();
+        let counted = |number: usize, noun: &str| (number > 0).then(|| count(number, noun));
+        let of_go = |number: usize, noun: &str| counted(number, noun).filter(|_| is_go);
+        let with: Vec<String> = counted(self.count(Status::Waived), "waiver")
+            .into_iter()
+            .chain(of_go(self.warnings.len(), "warning"))
+            .collect();
+        let qualifiers = [
+            (!with.is_empty()).then(|| format!(" with {}", with.join(" and "))),
+            of_go(tares, "tare").map(|tares| format!(", only by {tares}")),
+            of_go(lapses, "rule").map(|rules| format!(", {rules} not in force")),
+            counted(self.count(Status::Skipped), "step").map(|steps| format!(", {steps} skipped")),
+            self.aborted.as_ref().map(|_| ", aborted".into()),
+            self.withdrawn.as_ref().map(|_| ", withdrawn".into()),
+        ];
+        qualifiers.into_iter().flatten().collect()
+    }
+
+    pub fn is_qualified(&self) -> bool {
+        !self.qualifiers(true).is_empty()
+    }
+
     pub(super) fn judge(&mut self) {
         let is_open = [Status::NotRun, Status::Running, Status::Failed].iter().any(|status| self.count(*status) > 0);
-        let is_go =
-            self.phase == Phase::Finished && self.aborted.is_none() && !is_open && self.count(Status::Passed) > 0;
+        let is_spoilt = self.aborted.is_some() || self.withdrawn.is_some() || !self.objections.is_empty();
+        let is_go = self.phase == Phase::Finished && !is_spoilt && !is_open && self.count(Status::Passed) > 0;
         self.verdict = self.phase.has_ended().then_some(if is_go { Verdict::Go } else { Verdict::NoGo });
         let mut headline = String::from(match self.phase {
             Phase::Preparing => "Waiting for the nodes",
@@ -377,13 +457,7 @@ impl Report {
             _ => "NO-GO",
         });
         if self.phase.has_ended() {
-            let (waived, skipped) = (self.count(Status::Waived), self.count(Status::Skipped));
-            let qualifiers = [
-                (waived > 0).then(|| format!(" with {}", count(waived, "waiver"))),
-                (skipped > 0).then(|| format!(", {} skipped", count(skipped, "step"))),
-                self.aborted.as_ref().map(|_| ", aborted".into()),
-            ];
-            headline.extend(qualifiers.into_iter().flatten());
+            headline.extend(self.qualifiers(is_go));
         }
         headline.extend(self.pretence().map(|pretence| format!(" ({pretence})")));
         self.headline = headline;

@@ -67,6 +67,17 @@ impl Series {
         value.is_finite() && band.excess(value) <= value.abs() * self.rounding
     }
 
+    /// The samples since it last came into `band`.
+    pub fn last_stay(&self, band: Band) -> &[(f64, f64)] {
+        &self.samples
+            [self.samples.iter().rposition(|(_, value)| !self.is_within(band, *value)).map_or(0, |last| last + 1)..]
+    }
+
+    /// With `amount` added to each value.
+    pub fn shifted(&self, amount: f64) -> Self {
+        Self { samples: self.samples.iter().map(|(time, value)| (*time, value + amount)).collect(), ..*self }
+    }
+
     pub fn not_finite(&self) -> usize {
         self.values().filter(|value| !value.is_finite()).count()
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use padcheck_model::text::{printable, suggestion};
-use padcheck_model::{Calibration, Calibrations, Column, DataType, Layout, NodeKey, Vehicle};
+use padcheck_model::{Calibration, Calibrations, Column, DataType, FieldRef, Layout, NodeKey, Vehicle};
 use padcheck_recording::export::{Series, TablePlan};
 
 use super::{Error, Options};
@@ -23,13 +23,22 @@ struct Candidate<'a> {
 }
 
 impl Candidate<'_> {
-    fn is_meant_by(&self, wanted: &str, calibrations: &Calibrations) -> bool {
+    /// `wanted` may be a node, or a field that the vehicle has lost by the end of the file.
+    fn was_called(&self, wanted: &str, calibrations: &Calibrations) -> bool {
         let Series { node, node_label, .. } = &self.series;
         let fields = [self.bus_name, calibrations.display_name(node_label, self.bus_name)];
-        [node_label, self.own_name, &node.id.to_string()]
-            .into_iter()
-            .filter_map(|node| wanted.strip_prefix(node))
+        let (name, id, bus) = (self.own_name, node.id, u32::from(node.bus) + 1);
+        [name.into(), id.to_string(), format!("{name} #{id}"), format!("{name} #{id}@{bus}")]
+            .iter()
+            .filter_map(|node| wanted.strip_prefix(node.as_str()))
             .any(|rest| rest.is_empty() || rest.strip_prefix('.').is_some_and(|field| fields.contains(&field)))
+    }
+
+    fn make_raw(&mut self) {
+        let data_type = self.sources[0].1.data_type;
+        let is_uniform = self.sources.iter().all(|(_, column)| column.data_type == data_type);
+        self.series.data_type = if is_uniform { data_type } else { DataType::F64 };
+        (self.series.field, self.series.calibration) = (self.bus_name.into(), Calibration::default());
     }
 }
 
@@ -40,7 +49,7 @@ pub(super) struct Choice {
 }
 
 pub(super) fn choose(vehicle: &Vehicle, calibrations: &Calibrations, options: &Options) -> Result<Choice, Error> {
-    let candidates = candidates(vehicle, calibrations, options.raw);
+    let mut candidates = candidates(vehicle, calibrations, options.raw);
     let (mut chosen, mut warnings) = (Vec::new(), Vec::new());
     if options.fields.is_empty() {
         // A derived field is worked out from calibrated values, so it has no raw form.
@@ -48,9 +57,18 @@ pub(super) fn choose(vehicle: &Vehicle, calibrations: &Calibrations, options: &O
             .extend((0..candidates.len()).filter(|&at| !options.raw || candidates[at].series.node != NodeKey::DERIVED));
     }
     for wanted in &options.fields {
-        let meant: Vec<usize> =
-            (0..candidates.len()).filter(|&at| candidates[at].is_meant_by(wanted, calibrations)).collect();
-        if meant.is_empty() && (vehicle.find_path(wanted, calibrations).is_ok() || vehicle.find_node(wanted).is_ok()) {
+        // A key that fits several fields chooses them all, each under a name of its own.
+        let found = vehicle.search(&FieldRef::from_text(wanted), calibrations).found;
+        let mut meant: Vec<usize> = Vec::new();
+        for (at, candidate) in candidates.iter_mut().enumerate() {
+            let fit =
+                found.iter().find(|it| (it.node.key, &*it.field.name) == (candidate.series.node, candidate.bus_name));
+            if fit.is_some_and(|it| it.is_raw) && !chosen.contains(&at) {
+                candidate.make_raw();
+            }
+            meant.extend((fit.is_some() || candidate.was_called(wanted, calibrations)).then_some(at));
+        }
+        if meant.is_empty() && (!found.is_empty() || vehicle.find_node(wanted).is_ok()) {
             warnings.push(printable(&format!("{wanted} has no value in this file")));
         } else if meant.is_empty() {
             let path = |Candidate { series, .. }: &Candidate| format!("{}.{}", series.node_label, series.field);

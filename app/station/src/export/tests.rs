@@ -189,8 +189,8 @@ fn equal_times_share_a_row_but_no_sample_is_lost() {
     bench.node(0, (1, 3), "Engine");
     bench.sample(20, (1, 3), 7.0);
     bench.sample(20, (0, 3), 8.0);
-    assert_eq!(bench.csv(only(&["Engine.p"]))[0], "elapsed_s,utc,Engine #3@1.p,Engine #3@2.p");
-    assert_eq!(bench.rows(only(&["Engine.p"])), ["0.010,1.5,", "0.020,2.5,7.0", "0.020,8.0,"]);
+    assert_eq!(bench.csv(only(&["Engine.p"]))[0], "elapsed_s,utc,Engine #3@1.chamber [bar],Engine #3@2.chamber [bar]");
+    assert_eq!(bench.rows(only(&["Engine.p"])), ["0.010,3.0,", "0.020,5.0,14.0", "0.020,16.0,"]);
 }
 
 #[test]

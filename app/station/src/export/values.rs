@@ -120,7 +120,7 @@ impl Gatherer {
     }
 
     pub fn finish(self, pass: &Pass, options: &Options) -> Result<(Plan, Gathered), Failure> {
-        let calibrations = &pass.playback.rules().calibrations;
+        let calibrations = &pass.playback.decoder().rules().calibrations;
         let Choice { series, tables, mut warnings } = series::choose(pass.playback.vehicle(), calibrations, options)?;
         let used =
             || self.tables.iter().zip(&tables).filter(|(_, plan)| !plan.columns.is_empty()).map(|(facts, _)| facts);
@@ -147,6 +147,7 @@ impl Gatherer {
             warnings.push("a calibration or tare changed during the recording; all values use the last one".into());
         }
         warnings.extend(pass.doubts());
+        warnings.extend(pass.playback.lapse_lines().into_iter().filter(|_| !options.raw));
         let (has_markers, has_huge_integers) = (self.markers > 0, used().any(|table| table.has_huge_integer));
         let plan =
             Plan { series, tables, zero: pass.zero, simulated: pass.is_simulated(), has_markers, has_huge_integers };
@@ -219,7 +220,8 @@ impl Job<'_> {
             step.batch.events.iter().filter(|event| range.contains(&event.time)).try_for_each(|e| events.event(e))
         })?;
         let rows = events.write(file, pass.zero, pass.is_simulated(), &mut |_| watch(1.0))?;
-        Ok(Outcome { rows, warnings: excel_warnings(rows, 0).collect(), ..Outcome::default() })
+        let warnings = excel_warnings(rows, 0).chain(pass.playback.lapse_lines()).collect();
+        Ok(Outcome { rows, warnings, ..Outcome::default() })
     }
 }
 

@@ -113,7 +113,7 @@ impl Pager {
     }
 
     /// A reading during which this count rose may lack samples.
-    pub(super) fn failed_reads(&self) -> usize {
+    pub fn failed_reads(&self) -> usize {
         self.failed_reads.load(Relaxed)
     }
 
@@ -186,7 +186,7 @@ impl Pager {
     }
 
     #[cfg(test)]
-    pub(super) fn lose_the_file(&self) {
+    pub(crate) fn lose_the_file(&self) {
         self.with_file(|file| file.set_len(0)).unwrap();
     }
 

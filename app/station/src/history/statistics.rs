@@ -18,12 +18,24 @@ pub struct Statistics {
     /// By trapezoids, in the shown unit times seconds. Gaps add nothing.
     pub integral: f64,
     pub has_gaps: bool,
+    /// Some samples could not be read back from the disk.
+    pub is_incomplete: bool,
 }
 
 impl Statistics {
     pub fn over(range: RangeInclusive<Timestamp>) -> Self {
         let (min, max) = (f64::NAN, f64::NAN);
-        Self { rest: Some(range), previous: None, sum: 0.0, count: 0, min, max, integral: 0.0, has_gaps: false }
+        Self {
+            rest: Some(range),
+            previous: None,
+            sum: 0.0,
+            count: 0,
+            min,
+            max,
+            integral: 0.0,
+            has_gaps: false,
+            is_incomplete: false,
+        }
     }
 
     pub fn is_done(&self) -> bool {
@@ -31,11 +43,17 @@ impl Statistics {
     }
 
     pub fn mean(&self) -> f64 {
-        self.sum / self.count as f64
+        if self.is_incomplete { f64::NAN } else { self.sum / self.count as f64 }
     }
 
     /// Reads about `budget` more samples.
-    pub fn advance(&mut self, history: &History, track: &Track, calibration: &Calibration, mut budget: usize) {
+    pub fn advance(&mut self, history: &History, track: &Track, calibration: &Calibration, budget: usize) {
+        let failed_before = history.pager().failed_reads();
+        self.read(history, track, calibration, budget);
+        self.is_incomplete |= history.pager().failed_reads() > failed_before;
+    }
+
+    fn read(&mut self, history: &History, track: &Track, calibration: &Calibration, mut budget: usize) {
         let Some(range) = self.rest.take() else { return };
         let mut last_time = None;
         for sample in history.samples(track, range.clone()) {

@@ -32,7 +32,10 @@ pub enum Command {
         time: Option<Timestamp>,
         note: String,
     },
+
+    /// A limit's alarm.
     Acknowledge(FieldRef),
+    AcknowledgeEvent(crate::store::Acknowledgement),
     SetRules(Arc<Rules>),
     FindBitrate {
         bus: u8,
@@ -67,12 +70,23 @@ pub struct WriteRequest {
     pub change: Change,
     /// The operator has given the second confirmation that a hazardous parameter needs.
     pub hazard_confirmed: bool,
+    /// The operator knows of the rules that are not in force, and wants the write all the same.
+    pub overrides_lapses: bool,
+    /// It undoes a write of this time, so it is not for a node that has rebooted since.
+    pub undoes: Option<Timestamp>,
 }
 
 impl WriteRequest {
     pub fn new(field: FieldRef, change: Change) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
-        Self { id: WriteId(NEXT_ID.fetch_add(1, Relaxed)), field, change, hazard_confirmed: false }
+        Self {
+            id: WriteId(NEXT_ID.fetch_add(1, Relaxed)),
+            field,
+            change,
+            hazard_confirmed: false,
+            overrides_lapses: false,
+            undoes: None,
+        }
     }
 }
 

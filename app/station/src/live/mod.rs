@@ -85,7 +85,7 @@ impl Station {
         let engine = engine::Engine::with_buses(&config, &buses, origin, clock.now());
         let mut store = Store::new(origin, clock.now());
         store.live = Some(LiveState::default());
-        store.defaults = engine.defaults().clone();
+        (store.defaults, store.rules) = (engine.defaults().clone(), engine.rules().clone());
         let store = Arc::new(RwLock::new(store));
         let (commands, inbox) = crossbeam_channel::bounded(4096);
         let thread = std::thread::spawn({
@@ -101,7 +101,7 @@ impl Station {
     }
 
     /// A way to send from another thread, which does not keep the connection open.
-    pub fn remote(&self) -> impl Fn(Command) + Send + use<> {
+    pub fn remote(&self) -> impl Fn(Command) + Send + Sync + use<> {
         let commands = self.commands.as_ref().map(Arc::downgrade).unwrap_or_default();
         move |command| _ = commands.upgrade().map(|commands| commands.try_send(command))
     }

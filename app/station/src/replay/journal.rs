@@ -20,8 +20,8 @@ impl Journal {
     pub fn push(&mut self, time: Timestamp, change: VehicleChange) {
         let time = self.entries.last().map_or(time, |(last, _)| time.max(*last));
         match change {
-            // Round trips would be most of a long journal, and say little about the past.
-            VehicleChange::Node(_, NodeUpdate::RoundTrip(_)) => {}
+            // These would be most of a long journal, and say little about the past.
+            VehicleChange::Node(_, NodeUpdate::RoundTrip(_) | NodeUpdate::Heard) => {}
             VehicleChange::Node(_, NodeUpdate::Polled(..) | NodeUpdate::Problem(..))
                 if self.entries.len() >= MOST_ENTRIES / 2 =>
             {

@@ -1,5 +1,5 @@
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+
 use std::time::Duration;
 
 use padcheck_model::{RecordItem, Timestamp};
@@ -11,7 +11,6 @@ use crate::history::Columns;
 use crate::playback::{Playback, PlaybackOptions};
 use crate::store::Store;
 use crate::watch::Watch;
-use crate::workspace::Rules;
 
 /// Few enough that publishing them keeps the window waiting for no more than a few milliseconds.
 const RECORDS_AT_ONCE: usize = 8192;
@@ -23,7 +22,7 @@ pub struct Loader {
     playback: Playback,
     batch: Batch,
     watch: Watch,
-    rules: Arc<Rules>,
+
     uses_own_rules: bool,
     start: Option<Timestamp>,
     next_health_tick: Timestamp,
@@ -32,10 +31,9 @@ pub struct Loader {
 impl Loader {
     pub fn open(path: &Path, options: &PlaybackOptions, keeps_history: bool) -> Result<Self, Error> {
         let playback = Playback::open(path, options)?;
-        let (mut watch, rules) = (Watch::new(&playback.bus_setups(), keeps_history), playback.rules().clone());
-        watch.set_rules(&rules);
+        let watch = Watch::new(&playback.bus_setups(), keeps_history);
         let (path, batch, uses_own_rules) = (path.into(), Batch::default(), options.rules.is_none());
-        Ok(Self { path, playback, batch, watch, rules, uses_own_rules, start: None, next_health_tick: Timestamp::MIN })
+        Ok(Self { path, playback, batch, watch, uses_own_rules, start: None, next_health_tick: Timestamp::MIN })
     }
 
     /// Reads a few thousand records, stopping early after one at or past `until`. Tells whether there are more.
@@ -51,11 +49,7 @@ impl Loader {
             if let RecordItem::Activity(activity) = &record.item {
                 self.watch.note(record.time, record.bus, activity);
             }
-            if !Arc::ptr_eq(&self.rules, self.playback.rules()) {
-                self.watch.digest(&mut self.batch, self.playback.decoder());
-                self.rules = self.playback.rules().clone();
-                self.watch.set_rules(&self.rules);
-            }
+
             if record.time >= until {
                 break;
             }
@@ -65,7 +59,7 @@ impl Loader {
 
     /// Moves the samples that have been read to `columns`, for the caller to publish.
     pub(super) fn take_rows(&mut self, columns: &mut Columns) {
-        self.watch.digest(&mut self.batch, self.playback.decoder());
+        self.watch.digest(&mut self.batch);
         self.watch.take_rows(columns, self.playback.decoder());
     }
 
@@ -77,7 +71,7 @@ impl Loader {
 
     /// As text, the buses' settings and the rules that shape the samples.
     pub(super) fn decoding(&self) -> String {
-        let (buses, workspace) = (self.watch.buses.iter().map(|bus| &bus.setup), self.rules.workspace());
+        let (buses, workspace) = (self.watch.buses.iter().map(|bus| &bus.setup), self.playback.rules().workspace());
         let calibrations = (!workspace.derived.is_empty()).then_some(&workspace.calibrations);
         format!("{:?}", (buses.collect::<Vec<_>>(), &workspace.nodes, &workspace.derived, calibrations))
     }
@@ -86,13 +80,14 @@ impl Loader {
     pub fn publish(&mut self, store: &mut Store) {
         let reader = self.playback.reader();
         self.watch.set_setups(&self.playback.bus_setups());
-        self.watch.digest(&mut self.batch, self.playback.decoder());
+        self.watch.digest(&mut self.batch);
         (store.origin, store.start) = (reader.setup().origin, self.start.unwrap_or_default());
         self.watch.publish(self.playback.latest().max(store.start), self.playback.decoder(), store);
 
         let file = store.file.get_or_insert_with(|| FileState { path: self.path.clone(), ..FileState::default() });
         (file.format, file.progress, file.notes) = (Some(reader.format()), reader.progress(), reader.notes());
-        file.own_rules = (self.uses_own_rules && reader.setup().workspace.is_some()).then(|| self.rules.clone());
+        file.own_rules =
+            (self.uses_own_rules && reader.setup().workspace.is_some()).then(|| self.playback.rules().clone());
         for (time, change) in self.batch.changes.drain(..).filter(|_| self.watch.keeps_history) {
             file.journal.push(time, change);
         }

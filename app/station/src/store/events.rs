@@ -4,6 +4,27 @@ use padcheck_model::{Event, EventKind, NodeKey, Severity, Timestamp};
 
 const MOST_EVENTS: usize = 20_000;
 
+/// Beyond so many different texts, a node's further complaints are counted with its last.
+const MOST_COMPLAINTS: usize = 64;
+
+/// A warning or an error that a node has reported, and that nobody has acknowledged.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Complaint {
+    /// The latest time, with its number.
+    pub event: Event,
+    pub number: u64,
+    pub times: u64,
+}
+
+/// Events go by their numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Acknowledgement {
+    /// This alarm, and all before it.
+    Alarms(u64),
+    /// The complaint that came last as this event.
+    Complaint(u64),
+}
+
 /// The latest events, in the order in which they became known.
 #[derive(Default)]
 pub struct EventLog {
@@ -12,6 +33,9 @@ pub struct EventLog {
     landmarks: VecDeque<Event>,
     alarms: VecDeque<(u64, Event)>,
     outages: VecDeque<(Timestamp, NodeKey)>,
+    complaints: Vec<Complaint>,
+    /// The number of the first event that may be an alarm which nobody has acknowledged.
+    unacknowledged: u64,
     total: u64,
 }
 
@@ -30,10 +54,39 @@ impl EventLog {
             }
             if event.severity == Severity::Alarm {
                 push_bounded(&mut self.alarms, (self.total, event.clone()));
+            } else if event.kind == EventKind::Status && event.severity >= Severity::Warning {
+                self.complain(&event);
             }
             push_bounded(&mut self.events, event);
             self.total += 1;
         }
+    }
+
+    fn complain(&mut self, event: &Event) {
+        let is_full = self.complaints.len() >= MOST_COMPLAINTS;
+        let is_same = |it: &Complaint| {
+            (it.event.node, it.event.severity) == (event.node, event.severity)
+                && (is_full || it.event.text == event.text)
+        };
+        let times = self.complaints.iter().rposition(is_same).map_or(0, |place| self.complaints.remove(place).times);
+        self.complaints.push(Complaint { event: event.clone(), number: self.total, times: times + 1 });
+    }
+
+    pub(crate) fn acknowledge(&mut self, acknowledgement: Acknowledgement) {
+        match acknowledgement {
+            Acknowledgement::Alarms(number) => self.unacknowledged = self.unacknowledged.max(number + 1),
+            Acknowledgement::Complaint(number) => self.complaints.retain(|complaint| complaint.number != number),
+        }
+    }
+
+    /// Oldest first.
+    pub fn complaints(&self) -> &[Complaint] {
+        &self.complaints
+    }
+
+    /// The alarms that nobody has acknowledged to the station, with their numbers.
+    pub fn standing_alarms(&self) -> impl ExactSizeIterator<Item = &(u64, Event)> {
+        self.alarms_since(self.unacknowledged)
     }
 
     /// How many there have been. It is also the number that the next one gets.

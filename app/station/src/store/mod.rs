@@ -9,13 +9,14 @@ use padcheck_drivers::AdapterInfo;
 use padcheck_model::{BusSetup, DefaultCalibrations, Origin, ProtocolKind, Timestamp, Vehicle};
 use parking_lot::RwLock;
 
-pub use self::events::EventLog;
+pub use self::events::{Acknowledgement, Complaint, EventLog};
 pub use self::trace::{Trace, TraceGroup, TracedFrame};
 use crate::health::Health;
 use crate::history::History;
 use crate::limits::LimitAlarm;
 use crate::live::LiveState;
 use crate::replay::FileState;
+use crate::workspace::Rules;
 
 /// The station never waits for this lock, so a slow reader delays only its own picture.
 pub type SharedStore = Arc<RwLock<Store>>;
@@ -26,8 +27,10 @@ pub struct Store {
     /// The time up to which this is current.
     pub now: Timestamp,
     pub vehicle: Vehicle,
-    /// What the definitions say of units and states. See [`Rules::over`](crate::workspace::Rules::over).
+    /// What the definitions say of units and states. See [`Rules::over`].
     pub defaults: Arc<DefaultCalibrations>,
+    /// Those that the values are judged by, bound to the vehicle.
+    pub rules: Arc<Rules>,
     pub history: History,
     pub events: EventLog,
     pub alarms: Vec<LimitAlarm>,
@@ -52,6 +55,7 @@ impl Store {
             now: start,
             vehicle: Vehicle::default(),
             defaults: Arc::default(),
+            rules: Arc::default(),
             history: History::default(),
             events: EventLog::default(),
             alarms: Vec::new(),

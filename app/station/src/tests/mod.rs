@@ -1,11 +1,12 @@
 //! The station against simulated nodes, on virtual time.
 
+mod lapses;
 mod limits;
 mod misbehaviour;
 mod protocols;
 mod replay;
 pub(crate) mod rig;
 mod safety;
-mod serving;
+pub mod serving;
 mod threads;
 mod writes;

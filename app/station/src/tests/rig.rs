@@ -14,7 +14,6 @@ use crate::store::Store;
 use crate::workspace::{Connection, Rules, Workspace};
 
 pub const START: Timestamp = Timestamp(1_800_000_000_000_000_000);
-const STEP: Duration = Duration::from_millis(1);
 
 pub fn ms(milliseconds: u64) -> Duration {
     Duration::from_millis(milliseconds)
@@ -27,6 +26,8 @@ pub struct Rig {
     pub engine: Engine,
     pub store: Store,
     pub now: Timestamp,
+    /// Frames within one step arrive together, as they do over USB.
+    pub step: Duration,
     pub faults: Faults,
     /// For each bus.
     pub nodes: Vec<Vec<Box<dyn Simulation>>>,
@@ -46,11 +47,21 @@ pub struct Rig {
 impl Rig {
     /// Not yet plugged in, and without nodes.
     pub fn new(config: &Config) -> Self {
+        Self::with_buses(config, &config.connection.define_buses().unwrap())
+    }
+
+    pub fn with_buses(config: &Config, defined: &[crate::definitions::DefinedBus]) -> Self {
         let buses = config.connection.buses.len();
         Self {
-            engine: Engine::new(&Config { keeps_history: true, ..config.clone() }, Origin::Simulation, START),
+            engine: Engine::with_buses(
+                &Config { keeps_history: true, ..config.clone() },
+                defined,
+                Origin::Simulation,
+                START,
+            ),
             store: Store::new(Origin::Simulation, START),
             now: START,
+            step: ms(1),
             faults: config.faults.clone(),
             nodes: (0..buses).map(|_| Vec::new()).collect(),
             sent: Vec::new(),
@@ -142,7 +153,7 @@ impl Rig {
     }
 
     fn step(&mut self) {
-        self.now += STEP;
+        self.now += self.step;
         for (bus, activity) in std::mem::take(&mut self.in_flight).into_iter().filter(|_| self.plugged) {
             self.engine.report(self.now, bus, LinkReport::Activity(vec![(self.now, activity)]));
         }
@@ -186,7 +197,8 @@ impl Rig {
     }
 
     pub fn field(&self, path: &str) -> (&Node, &Field) {
-        self.store.vehicle.find_path(path, &Calibrations::default()).unwrap()
+        let meant = self.store.vehicle.find_path(path, &Calibrations::default()).unwrap();
+        (meant.node, meant.field)
     }
 
     pub fn reading(&self, path: &str) -> Option<Reading> {

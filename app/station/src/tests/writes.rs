@@ -134,10 +134,13 @@ fn a_parameter_set_writes_only_what_differs_and_reads_it_back() {
     let mut rig = Rig::writing();
     let saved = ParameterSet::capture(&rig.store.vehicle, rig.now).unwrap();
     let saved = ParameterSet::from_text(&saved.to_text().unwrap()).unwrap();
-    assert_eq!((saved.parameters.len(), saved.differences(&rig.store.vehicle, rig.now)), (16, vec![]));
+    assert_eq!(
+        (saved.parameters.len(), saved.differences(&rig.store.vehicle, &Calibrations::default(), rig.now)),
+        (16, vec![])
+    );
     rig.set(IGNITER, Value::U16(1));
     rig.set("FuelECU.p_target", Value::F32(0.1));
-    let differences = saved.differences(&rig.store.vehicle, rig.now);
+    let differences = saved.differences(&rig.store.vehicle, &Calibrations::default(), rig.now);
     assert_eq!(
         differences[0],
         (
@@ -172,7 +175,7 @@ fn a_parameter_set_is_not_saved_with_holes() {
 fn a_parameter_set_of_format_1_opens() {
     let set = ParameterSet::from_text(include_str!("../../../../tests/data/formats/parameters-1.ron")).unwrap();
     let rig = Rig::serving();
-    let differences = set.differences(&rig.store.vehicle, rig.now);
+    let differences = set.differences(&rig.store.vehicle, &Calibrations::default(), rig.now);
     assert_eq!(set.parameters.len(), 6);
     assert_eq!(
         differences,

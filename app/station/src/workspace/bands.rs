@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use padcheck_model::FieldRef;
 use serde::{Deserialize, Serialize};
 
 /// The allowed values, ends included. An end that is left out is open.
@@ -23,6 +24,18 @@ impl Band {
     #[inline]
     pub fn contains(&self, value: f64) -> bool {
         self.min.is_none_or(|min| value >= min) && self.max.is_none_or(|max| value <= max)
+    }
+
+    /// The values that both allow.
+    pub fn and(self, other: Self) -> Self {
+        let tighter = |a: Option<f64>, b: Option<f64>, pick: fn(f64, f64) -> f64| a.into_iter().chain(b).reduce(pick);
+        Self { min: tighter(self.min, other.min, f64::max), max: tighter(self.max, other.max, f64::min) }
+    }
+
+    /// A band of raw values, in the unit that `calibration` shows.
+    pub fn shown_by(self, calibration: &padcheck_model::Calibration) -> Self {
+        let [min, max] = [self.min, self.max].map(|end| end.map(|raw| calibration.apply(raw)));
+        if calibration.slope < 0.0 { Self { min: max, max: min } } else { Self { min, max } }
     }
 
     /// How far outside a value is; NaN is the furthest.
@@ -68,12 +81,9 @@ impl Level {
 }
 
 /// A value outside a band raises that band's alarm.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Limits {
-    #[serde(skip_serializing_if = "Band::is_open")]
     pub warning: Band,
-    #[serde(skip_serializing_if = "Band::is_open")]
     pub critical: Band,
     /// The number of samples in a row that must be outside.
     pub trip_after: u32,
@@ -86,6 +96,23 @@ impl Default for Limits {
 }
 
 impl Limits {
+    pub fn is_open(&self) -> bool {
+        self.warning.is_open() && self.critical.is_open()
+    }
+
+    /// What both demand.
+    pub fn and(self, other: Self) -> Self {
+        match (self.is_open(), other.is_open()) {
+            (true, _) => other,
+            (_, true) => self,
+            _ => Self {
+                warning: self.warning.and(other.warning),
+                critical: self.critical.and(other.critical),
+                trip_after: self.trip_after.min(other.trip_after),
+            },
+        }
+    }
+
     pub fn band(&self, level: Level) -> Band {
         if level == Level::Warning { self.warning } else { self.critical }
     }
@@ -101,6 +128,77 @@ impl Limits {
             return Err("trip_after must be at least 1".into());
         }
         self.warning.check().and(self.critical.check())
+    }
+}
+
+/// A field's limits as a workspace spells them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct LimitRule {
+    #[serde(skip_serializing_if = "Band::is_open")]
+    pub warning: Band,
+    #[serde(skip_serializing_if = "Band::is_open")]
+    pub critical: Band,
+    pub trip_after: u32,
+    /// Further bands, each of which applies only while its condition holds.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub cases: Vec<Case>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Case {
+    pub when: FieldRef,
+    /// That field has one of these values or states.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub is: Vec<crate::parameter_set::Setting>,
+    /// Or it is in this band.
+    #[serde(default, skip_serializing_if = "Band::is_open")]
+    pub within: Band,
+    /// The seconds for which it must have been so, as a pressure needs time to follow a state.
+    #[serde(default)]
+    pub after: f64,
+    #[serde(default, skip_serializing_if = "Band::is_open")]
+    pub warning: Band,
+    #[serde(default, skip_serializing_if = "Band::is_open")]
+    pub critical: Band,
+}
+
+impl From<Limits> for LimitRule {
+    fn from(Limits { warning, critical, trip_after }: Limits) -> Self {
+        Self { warning, critical, trip_after, cases: Vec::new() }
+    }
+}
+
+impl Default for LimitRule {
+    fn default() -> Self {
+        Limits::default().into()
+    }
+}
+
+impl LimitRule {
+    /// The bands that need no condition.
+    pub fn always(&self) -> Limits {
+        Limits { warning: self.warning, critical: self.critical, trip_after: self.trip_after }
+    }
+
+    pub fn of_case(&self, case: &Case) -> Limits {
+        Limits { warning: case.warning, critical: case.critical, trip_after: self.trip_after }
+    }
+
+    pub fn check(&self) -> Result<(), String> {
+        for case in &self.cases {
+            let refuse = |cause: &str| Err(format!("the case on {} {cause}", case.when));
+            if case.is.is_empty() == case.within.is_open() {
+                return refuse("needs either states (`is`) or a band (`within`)");
+            } else if self.of_case(case).is_open() {
+                return refuse("needs a warning or a critical band");
+            } else if !(0.0..=3600.0).contains(&case.after) {
+                return refuse("needs an `after` from 0 to 3600 s");
+            }
+            case.within.check().and(self.of_case(case).check())?;
+        }
+        self.always().check()
     }
 }
 

@@ -1,7 +1,10 @@
 //! The workspace: one RON file with a team's panes, calibrations, limits and connection settings.
 
 mod bands;
+mod binding;
 mod connection;
+mod formula;
+mod lapses;
 mod mapping;
 mod panes;
 mod rules;
@@ -14,12 +17,14 @@ use std::path::{Path, PathBuf};
 use padcheck_model::{Calibration, FieldRef, NodeDescription, NodeKey, ProtocolKind};
 use serde::{Deserialize, Serialize};
 
-pub use self::bands::{Band, Guard, Level, Limits};
+pub use self::bands::{Band, Case, Guard, Level, LimitRule, Limits};
+pub use self::binding::{Condition, Limit};
 pub use self::connection::{BusChoice, Connection, MOST_BUSES};
+pub use self::formula::Formula;
+pub use self::lapses::{Lapse, RuleKind, Standing};
 pub use self::panes::{DiagramPane, FieldsPane, Pin, PlotPane, Tile};
 pub use self::rules::Rules;
 use crate::config_file::{ConfigFile, FileError, line_naming, read_text};
-use crate::derived::Formula;
 
 /// In memory its paths are absolute; in its file they are relative to that file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -34,7 +39,7 @@ pub struct Workspace {
     #[serde(default, deserialize_with = "each_field_once", skip_serializing_if = "BTreeMap::is_empty")]
     pub calibrations: BTreeMap<FieldRef, Calibration>,
     #[serde(default, deserialize_with = "each_field_once", skip_serializing_if = "BTreeMap::is_empty")]
-    pub limits: BTreeMap<FieldRef, Limits>,
+    pub limits: BTreeMap<FieldRef, LimitRule>,
     #[serde(default, deserialize_with = "each_field_once", skip_serializing_if = "BTreeMap::is_empty")]
     pub guards: BTreeMap<FieldRef, Guard>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -58,9 +63,23 @@ pub struct Derived {
 }
 
 impl Derived {
-    /// The fields in its formula, each as `NODE.FIELD`.
+    /// The keys of the fields in its formula.
     pub fn inputs(&self) -> Vec<String> {
-        Formula::parse(self).map(|formula| formula.inputs().to_vec()).unwrap_or_default()
+        self.parse().map(|formula| formula.inputs().to_vec()).unwrap_or_default()
+    }
+
+    fn parse(&self) -> Result<Formula, String> {
+        let refuse = |cause: String| format!("the formula of \"{}\" {cause}", self.name);
+        if self.name.trim().is_empty() || self.name.contains(char::is_control) {
+            return Err("a derived field needs a name".into());
+        }
+        let formula = Formula::parse(&self.formula).map_err(refuse)?;
+        let is_derived =
+            |input: &String| input.split_once(['.', ':']).is_some_and(|(node, _)| node == NodeKey::DERIVED_NAME);
+        match formula.inputs().iter().any(is_derived) {
+            true => Err(refuse("uses another derived field; write its formula out".into())),
+            false => Ok(formula),
+        }
     }
 
     pub fn field(&self) -> FieldRef {
@@ -143,12 +162,17 @@ impl Workspace {
     }
 
     pub fn save(&self, path: &Path) -> Result<(), FileError> {
+        self.save_like(path, path)
+    }
+
+    /// With the comments of the workspace at `source`.
+    pub fn save_like(&self, path: &Path, source: &Path) -> Result<(), FileError> {
         let (folder, mut portable) = (folder_of(path), self.clone());
         portable.change_paths(|file| {
             let relative = std::path::absolute(file).ok().and_then(|file| pathdiff::diff_paths(file, &folder));
             relative.as_deref().unwrap_or(file).to_string_lossy().replace('\\', "/").into()
         });
-        portable.write(path)
+        Self::write_text(path, &portable.to_text_like(source)?)
     }
 
     fn change_paths(&mut self, change: impl Fn(&Path) -> PathBuf) {
@@ -174,7 +198,10 @@ impl Workspace {
         let guards = self.guards.iter().map(|(field, it)| (field, "bounds", it.bounds.check()));
         for (field, what, result) in calibrations.chain(limits).chain(guards) {
             result.map_err(|cause| {
-                (vec![field.node.as_str(), field.field.as_str()], format!("the {what} of {field}: {cause}"))
+                (
+                    [field.node.as_str(), field.field.as_str()].into_iter().filter(|it| !it.is_empty()).collect(),
+                    format!("the {what} of {field}: {cause}"),
+                )
             })?;
         }
         for (index, derived) in self.derived.iter().enumerate() {
@@ -182,7 +209,7 @@ impl Workspace {
             if self.derived[..index].iter().any(|other| other.name == derived.name) {
                 return Err(refuse(format!("two derived fields are called \"{}\"", derived.name)));
             }
-            Formula::parse(derived).map_err(refuse)?;
+            derived.parse().map_err(refuse)?;
         }
         Ok(())
     }

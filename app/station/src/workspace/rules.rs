@@ -1,21 +1,30 @@
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use padcheck_model::text::printable;
 use padcheck_model::{
-    Calibration, Calibrations, Change, DefaultCalibrations, FieldRef, ParameterRange, Value, WriteState,
+    Calibrations, Change, DefaultCalibrations, FieldRef, LookupError, Meant, ParameterRange, Timestamp, Value, Vehicle,
+    WriteState,
 };
 
-use super::{Guard, Limits, Tile, Workspace, mapping};
+use super::binding::Binding;
+use super::{Formula, Guard, Lapse, Limit, Limits, Tile, Workspace, lapses, mapping};
 use crate::config_file::{ConfigFile, FileError};
-use crate::derived::Formula;
 
 /// A workspace made ready for use, with its mapping files read and its formulas parsed.
+///
+/// Until it is [bound](Self::bound) to a vehicle, a rule is found only by its key as written.
 #[derive(Clone, Debug, Default)]
 pub struct Rules {
     /// It needs no other file for its calibrations.
-    workspace: Workspace,
+    workspace: Arc<Workspace>,
+    /// The workspace's file and those of its mappings, for a report.
+    pub sources: Vec<String>,
     pub calibrations: Calibrations,
-    pub(crate) formulas: Vec<Formula>,
+    /// One for each derived field.
+    formulas: Arc<[Formula]>,
+    binding: Option<Binding>,
+    lapses: OnceLock<Vec<Lapse>>,
 }
 
 impl Rules {
@@ -25,28 +34,105 @@ impl Rules {
         let mut merged = BTreeMap::new();
         workspace.mappings.iter().try_for_each(|path| mapping::load(path, &mut merged))?;
         merged.extend(workspace.calibrations.clone());
-        let mut calibrations = Calibrations::default();
-        merged.iter().for_each(|(field, calibration)| calibrations.insert(field.clone(), calibration.clone()));
-        let mut formulas = Vec::new();
+        let mut shown = merged.clone();
         for derived in &workspace.derived {
-            formulas.push(Formula::parse(derived).map_err(FileError::new)?);
-            let calibration = Calibration { unit: derived.unit.clone(), ..calibrations.of(&derived.field()).clone() };
-            calibrations.insert(derived.field(), calibration);
+            shown.entry(derived.field()).or_default().unit = printable(&derived.unit);
         }
-        let workspace = Workspace { mappings: Vec::new(), calibrations: merged, ..workspace.clone() };
-        Ok(Self { workspace, calibrations, formulas })
+        let formulas =
+            workspace.derived.iter().map(|it| it.parse().map_err(FileError::new)).collect::<Result<_, _>>()?;
+        Ok(Self {
+            sources: workspace.mappings.iter().map(|path| path.display().to_string()).collect(),
+            workspace: Arc::new(Workspace { mappings: Vec::new(), calibrations: merged, ..workspace.clone() }),
+            calibrations: shown.into_iter().collect(),
+            formulas,
+            ..Self::default()
+        })
+    }
+
+    /// Says where the workspace came from.
+    pub fn named(mut self, source: impl ToString) -> Self {
+        self.sources.insert(0, source.to_string());
+        self
+    }
+
+    /// These rules with their keys resolved on this vehicle. Cheap if they are already.
+    pub fn bound(self: &Arc<Self>, vehicle: &Vehicle) -> Arc<Self> {
+        if self.binding.as_ref().is_some_and(|binding| binding.roll.holds_for(vehicle)) {
+            return self.clone();
+        }
+        let calibrations = self.calibrations.bound(vehicle);
+        Arc::new(Self {
+            binding: Some(Binding::new(&self.workspace, vehicle, &calibrations)),
+            workspace: self.workspace.clone(),
+            sources: self.sources.clone(),
+            calibrations,
+            formulas: self.formulas.clone(),
+            lapses: OnceLock::new(),
+        })
+    }
+
+    /// The rules that are not in force on the vehicle that these are bound to.
+    pub fn lapses(&self, vehicle: &Vehicle) -> &[Lapse] {
+        self.lapses.get_or_init(|| lapses::find(self, vehicle))
+    }
+
+    /// The field that a key means, by its node's label and its name on the bus.
+    pub fn resolve<'a>(&self, vehicle: &'a Vehicle, key: &FieldRef) -> Result<(FieldRef, Meant<'a>), LookupError> {
+        vehicle.resolve(key, &self.calibrations).map(|meant| (vehicle.field_ref(meant.node, meant.field), meant))
+    }
+
+    pub fn formulas(&self) -> &[Formula] {
+        &self.formulas
+    }
+
+    /// Whether both show, judge and guard every value in the same way.
+    pub fn means_the_same_as(&self, other: &Self) -> bool {
+        let (ours, theirs) = (&self.workspace, &other.workspace);
+        Arc::ptr_eq(ours, theirs)
+            || (&ours.calibrations, &ours.limits, &ours.guards, &ours.derived)
+                == (&theirs.calibrations, &theirs.limits, &theirs.guards, &theirs.derived)
     }
 
     /// The rules that a recording carries. They never name another file for their calibrations.
     pub fn from_recording(text: &str) -> Result<Self, FileError> {
         Self::new(&Workspace { mappings: Vec::new(), ..Workspace::from_text(text)? })
+            .map(|rules| rules.named("the recording's own"))
     }
 
     /// The same rules in another layout, without reading the mapping files again.
     pub fn with_layout(&self, layout: Tile) -> Self {
         let mut rules = self.clone();
-        rules.workspace.layout = layout;
+        Arc::make_mut(&mut rules.workspace).layout = layout;
         rules
+    }
+
+    /// `layout` with each field that it calls by a shown name or by one text as a node and a name on the bus. Panes then
+    /// need no rules to find their fields, even while the nodes are away.
+    pub fn layout_on_the_bus(&self, layout: &Tile) -> Tile {
+        let on_the_bus = |key: &mut FieldRef| {
+            if let Some((node, field)) = key
+                .field
+                .split_once([':', '.'])
+                .filter(|_| key.is_text() && self.calibrations.keys_named(&key.field).is_empty())
+            {
+                *key = FieldRef::new(node, field);
+            }
+            let mut givers =
+                self.calibrations.keys_named(&key.field).iter().filter(|giver| key.is_text() || giver.node == key.node);
+            if let (Some(giver), None, false) =
+                (givers.next(), givers.next(), self.workspace.calibrations.contains_key(key))
+            {
+                *key = giver.clone();
+            }
+        };
+        let mut layout = layout.clone();
+        layout.visit(&mut |tile| match tile {
+            Tile::Plot(plot) => plot.fields.iter_mut().chain(&mut plot.other_axis).for_each(on_the_bus),
+            Tile::Readouts(readouts) => readouts.fields.iter_mut().for_each(on_the_bus),
+            Tile::Diagram(diagram) => diagram.pins.iter_mut().for_each(|pin| on_the_bus(&mut pin.field)),
+            _ => {}
+        });
+        layout
     }
 
     /// Whether a file gives the same samples and alarms under both.
@@ -65,19 +151,57 @@ impl Rules {
         }
         // The workspace has been through this before, and names no file.
         let Ok(plain) = Self::new(&self.workspace) else { return self.clone() };
-        Arc::new(Self { calibrations: plain.calibrations.over(defaults.clone()), ..plain })
+        Arc::new(Self {
+            calibrations: plain.calibrations.over(defaults.clone()),
+            sources: self.sources.clone(),
+            ..plain
+        })
     }
 
     pub fn workspace(&self) -> &Workspace {
         &self.workspace
     }
 
-    pub fn limits(&self, field: &FieldRef) -> Option<&Limits> {
-        self.workspace.limits.get(field)
+    /// The binding, and the field as that knows it, if its node was there.
+    fn in_binding(&self, field: &FieldRef) -> Option<(&Binding, FieldRef)> {
+        Some((self.binding.as_ref()?, FieldRef::new(self.calibrations.label(&field.node)?, &field.field)))
+    }
+
+    /// Every field that has limits.
+    pub fn limited(&self) -> impl Iterator<Item = (&FieldRef, &[Limit])> {
+        self.binding.iter().flat_map(|binding| &binding.limits).map(|(field, limits)| (field, &limits[..]))
+    }
+
+    /// Those that need no condition.
+    pub fn limits(&self, field: &FieldRef) -> Option<Limits> {
+        self.limits_where(field, |_| false)
+    }
+
+    /// With those whose condition holds by the vehicle's latest values.
+    pub fn limits_now(&self, field: &FieldRef, vehicle: &Vehicle, now: Timestamp) -> Option<Limits> {
+        self.limits_where(field, |condition| {
+            let reading = vehicle.find(&condition.field).and_then(|(node, field)| vehicle.reading(node, field, now));
+            reading
+                .is_some_and(|it| condition.holds_at(self.calibrations.of(&condition.field).apply(it.value.as_f64())))
+        })
+    }
+
+    pub fn limits_where(&self, field: &FieldRef, holds: impl Fn(&super::Condition) -> bool) -> Option<Limits> {
+        if self.workspace.limits.is_empty() {
+            return None;
+        }
+        let Some((binding, field)) = self.in_binding(field) else {
+            return Some(self.workspace.limits.get(field)?.always());
+        };
+        let applying = binding.limits.get(&field)?.iter().filter(|limit| limit.when.as_ref().is_none_or(&holds));
+        applying.map(|limit| limit.limits).reduce(Limits::and)
     }
 
     pub fn guard(&self, field: &FieldRef) -> Option<&Guard> {
-        self.workspace.guards.get(field)
+        match self.in_binding(field) {
+            Some((binding, field)) => binding.guards.get(&field),
+            None => self.workspace.guards.get(field),
+        }
     }
 
     pub fn is_hazardous(&self, field: &FieldRef) -> bool {
@@ -135,6 +259,6 @@ impl Rules {
 
     /// `Node.name`, with the name that people use.
     pub fn title(&self, field: &FieldRef) -> String {
-        format!("{}.{}", field.node, self.calibrations.display_name(&field.node, &field.field))
+        FieldRef::new(&field.node, self.calibrations.display_name(&field.node, &field.field)).to_string()
     }
 }

@@ -225,7 +225,7 @@ proptest! {
     fn a_workspace_survives_saving_and_loading(
         layout in tile(),
         calibrations in btree_map(field(), calibration(), 0..4),
-        limits in btree_map(field(), (band(), band(), 1..99u32).prop_map(|(warning, critical, trip_after)| Limits { warning, critical, trip_after }), 0..4),
+        limits in btree_map(field(), (band(), band(), 1..99u32).prop_map(|(warning, critical, trip_after)| LimitRule::from(Limits { warning, critical, trip_after })), 0..4),
         guards in btree_map(field(), (band(), any::<bool>()).prop_map(|(bounds, hazardous)| Guard { bounds, hazardous }), 0..4),
     ) {
         let base = Workspace::load(&sample("workspace-1.ron")).unwrap();

@@ -3,13 +3,12 @@
 use std::time::Duration;
 
 use eframe::egui::ViewportCommand;
-use padcheck_model::{Change, Risk, text};
-use padcheck_station::live::{Command, Role, WriteRequest, prepare_action};
+use padcheck_station::live::{Command, WriteRequest, prepare_action};
+use padcheck_station::store::Acknowledgement;
 
 use super::App;
 use crate::action::{Action, FilePurpose};
-use crate::dialogs::Question;
-use crate::picker::Want;
+
 use crate::theme;
 
 /// Good news goes by itself; an error stays until it is dismissed.
@@ -20,7 +19,7 @@ impl App {
         let action = match action {
             Action::Confirmed(action) => *action,
             action => match self.question_before(&action) {
-                Some(question) => return self.dialogs.ask(question, action),
+                Some(question) => return self.dialogs.ask(question, self.as_asked(action)),
                 None => action,
             },
         };
@@ -29,69 +28,14 @@ impl App {
         }
     }
 
-    fn question_before(&self, action: &Action) -> Option<Question> {
-        let is_server = || self.session.live().is_some_and(|live| live.role == Role::Server);
-        let ask = |title, text: String, yes| Some(Question { title, text, yes, needs_writes: false });
-        let heartbeats = match self.store().read().has_heartbeats() {
-            true => "Padcheck is the server. Its heartbeats will end, and the nodes will go to their safe state.",
-            false => "Padcheck is the server. The connection, its recording and any running action will end.",
-        };
-        let is_checking = self.desk.is_running() && self.desk.file.as_ref().is_some_and(|file| file.list.writes());
-        match action {
-            Action::Quit if is_server() && is_checking => {
-                let text = format!("The running checkout will be aborted, and will clean up.\n\n{heartbeats}");
-                ask("Quit?", text, "Stop serving and quit")
-            }
-            Action::Close | Action::Connect { .. } | Action::RunDemo(_) | Action::Open { .. }
-                if is_server() && is_checking =>
-            {
-                let text =
-                    format!("A checkout is running, and could put nothing back. Abort it first.\n\n{heartbeats}");
-                ask("Disconnect?", text, "Stop serving and disconnect")
-            }
-            Action::Quit if is_server() => ask("Quit?", heartbeats.into(), "Stop serving and quit"),
-            Action::Close | Action::Connect { .. } | Action::RunDemo(_) | Action::Open { .. } if is_server() => {
-                ask("Disconnect?", heartbeats.into(), "Stop serving and disconnect")
-            }
-            Action::Connect { .. } | Action::RunDemo(_) | Action::Open { .. } if self.session.live().is_some() => ask(
-                "Disconnect?",
-                "The present connection, and its recording, will end.".into(),
-                "Disconnect and go on",
-            ),
-            Action::Station(Command::TakeOver) if self.session.live().is_some_and(|live| live.other_server) => {
-                let text = "Another server is on the bus. With two, each can write without the other knowing, and stopping our heartbeats does not make the vehicle safe.";
-                ask("Serve beside the other server?", text.into(), "Serve all the same")
-            }
-            Action::NewWorkspace | Action::Chosen(FilePurpose::OpenWorkspace, _) if self.own_document().unsaved => ask(
-                "Drop the changes?",
-                format!("{} has changes that are not saved.", self.own_document().title()),
-                "Drop the changes",
-            ),
-            Action::Chosen(purpose, path)
-                if purpose.request().want == Want::New && *purpose != FilePurpose::Record && path.exists() =>
-            {
-                ask("Replace the file?", format!("{} already exists.", path.display()), "Replace it")
-            }
-            Action::Write(WriteRequest { field, change: change @ Change::Set(_), .. })
-                if self.document.rules.is_hazardous(field) =>
-            {
-                let text = format!(
-                    "{}\n\nThis parameter is marked as hazardous.",
-                    self.document.rules.change_text(field, *change)
-                );
-                Some(Question { title: "Hazardous write", text, yes: "Send it", needs_writes: true })
-            }
-            Action::Run(offer, arguments) if offer.risk == Risk::Disrupts => {
-                let given: String = arguments
-                    .iter()
-                    .map(|(name, value)| text::printable(&format!("{name} = {value}")) + "\n")
-                    .collect();
-                let whom = text::printable(&self.session.live().unwrap_or_default().owner_of(offer));
-                let text = format!("{whom}: {}\n{given}\n{}.", offer.title, offer.help);
-                Some(Question { title: "Are you sure?", text, yes: "Do it", needs_writes: true })
-            }
-            _ => None,
-        }
+    /// A yes covers what its question said, and nothing that came after.
+    fn as_asked(&self, action: Action) -> Action {
+        let Action::Write(request) = action else { return action };
+        Action::Write(WriteRequest {
+            hazard_confirmed: self.is_hazardous(&request),
+            overrides_lapses: self.block(&request).is_some(),
+            ..request
+        })
     }
 
     fn carry_out(&mut self, action: Action) -> Result<(), String> {
@@ -99,7 +43,7 @@ impl App {
             Action::Confirmed(_) => self.apply(action),
             Action::Connect { .. } | Action::RunDemo(_) | Action::Open { .. } if self.session.live().is_some() => {
                 self.close_session();
-                self.after_disconnect = Some(action);
+                self.after_disconnect = Some(Action::Confirmed(Box::new(action)));
             }
             Action::Connect { connection, take_over } => self.connect(connection, take_over)?,
             Action::RunDemo(protocol) => {
@@ -114,13 +58,7 @@ impl App {
             }
 
             Action::Station(command) => self.send(command),
-            Action::Write(request) => {
-                // A hazardous write gets here only by way of its question.
-                self.send(
-                    WriteRequest { hazard_confirmed: self.document.rules.is_hazardous(&request.field), ..request }
-                        .into(),
-                );
-            }
+            Action::Write(request) => self.send(request.into()),
             Action::Run(offer, arguments) => self.send(Command::Act(prepare_action(&offer, &arguments)?)),
             Action::Record => self.send(Command::StartRecording(self.new_recording_path())),
             Action::Marker => self.send(Command::Marker { time: None, note: String::new() }),
@@ -131,7 +69,13 @@ impl App {
             Action::Show(kind) => self.show_dialog(kind),
             Action::Notify(notice) => self.notice = Some((notice, self.seconds())),
             Action::DismissNotice => self.notice = None,
-            Action::AcknowledgeEvent(number) => self.acknowledged = number + 1,
+            Action::AcknowledgeEvent(number) => {
+                self.acknowledged = number + 1;
+                self.send(Command::AcknowledgeEvent(Acknowledgement::Alarms(number)));
+            }
+            Action::Mute(is_muted) => self.siren.mute(is_muted),
+            Action::TestSound => self.siren.test(),
+            Action::ReloadWorkspace => self.document.path.clone().map_or(Ok(()), |path| self.open_workspace(&path))?,
 
             Action::NewWorkspace => self.replace_own_document(Default::default()),
             Action::SaveWorkspace => match self.document.path.clone() {

@@ -19,6 +19,8 @@ impl App {
         match action {
             CheckoutAction::Run | CheckoutAction::Draft if self.desk.is_busy() => return Err(BUSY.into()),
             CheckoutAction::Run => {
+                // A run that cannot start must not leave the last GO on the screen.
+                (self.desk.run, self.desk.report) = (None, None);
                 // It may have been edited since it was opened.
                 if let Some(path) = self.desk.file.as_ref().and_then(|file| file.path.clone()) {
                     self.desk.file = Some(load(&path)?);
@@ -27,9 +29,7 @@ impl App {
                 let options = RunOptions { operator: self.desk.operator.clone(), ..RunOptions::default() };
                 (self.desk.run, self.desk.draft) = (Some(Checkout::start(self.feed()?, file, options)), None);
             }
-            CheckoutAction::Draft => {
-                self.desk.drafting = Some(DraftJob::start(self.feed()?, RunOptions::default().patience))
-            }
+            CheckoutAction::Draft => self.desk.drafting = Some(DraftJob::start(self.feed()?, Default::default())),
             CheckoutAction::DropDraft => (self.desk.drafting, self.desk.draft) = (None, None),
             CheckoutAction::Operator(name) => self.desk.operator = name,
             CheckoutAction::OnRun(action) => _ = self.desk.run.as_ref().map(|run| run.act(action)),

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use eframe::egui::{ColorImage, Rect};
-use padcheck_model::Origin;
 use padcheck_model::text::count;
+use padcheck_model::{Origin, Timestamp, Vehicle};
 use padcheck_station::config_file::ConfigFile;
 use padcheck_station::live::Command;
 use padcheck_station::parameter_set::ParameterSet;
@@ -114,14 +114,18 @@ impl App {
         Ok(())
     }
 
+    /// Looks at the vehicle as the window shows it, and its time.
+    pub(super) fn with_vehicle<T>(&self, look: impl FnOnce(&Vehicle, Timestamp) -> T) -> T {
+        let store = self.store();
+        let store = store.read();
+        look(
+            if let Session::Replay(file) = &self.session { file.moment.vehicle() } else { &store.vehicle },
+            self.time.position(),
+        )
+    }
+
     fn save_parameters(&mut self, path: &Path) -> Result<(), String> {
-        let set = {
-            let store = self.store();
-            let store = store.read();
-            let vehicle =
-                if let Session::Replay(file) = &self.session { file.moment.vehicle() } else { &store.vehicle };
-            ParameterSet::capture(vehicle, self.time.position())?
-        };
+        let set = self.with_vehicle(ParameterSet::capture)?;
         set.write(path).map_err(|error| error.to_string())?;
         self.apply(Action::outcome(Ok::<_, String>(format!(
             "Saved {} to {}",

@@ -3,6 +3,7 @@
 mod apply;
 mod checkout;
 mod files;
+mod questions;
 mod sessions;
 mod workspaces;
 
@@ -21,8 +22,10 @@ use crate::action::{Action, DialogKind, FilePurpose, Mailbox, Notice};
 use crate::desk::Desk;
 use crate::dialogs::Dialogs;
 use crate::document::Document;
+use crate::file_watch::FileWatch;
 use crate::scene::{DISK_RETRY, Scene};
 use crate::session::Session;
+use crate::siren::Siren;
 use crate::theme::{self, Palette};
 use crate::time_axis::TimeAxis;
 use crate::views::{self, EventList, NodeTree, TopBar};
@@ -32,6 +35,11 @@ pub struct App {
     ctx: egui::Context,
     surroundings: Surroundings,
     settings: Settings,
+    /// As they were last read or saved.
+    saved_settings: Settings,
+    siren: Siren,
+    /// Over the open workspace's file.
+    file_watch: FileWatch,
     /// Before the session, so that it is dropped first and a run can still clean up.
     desk: Desk,
     session: Session,
@@ -70,8 +78,11 @@ impl App {
         let (sender, inbox) = crossbeam_channel::unbounded();
         let mut app = Self {
             ctx: ctx.clone(),
+            siren: Siren::start(surroundings.alerts.clone()),
+            file_watch: FileWatch::start(ctx.clone()),
             surroundings,
             settings: Settings::default(),
+            saved_settings: Settings::default(),
             desk: Desk::default(),
             session: Session::default(),
             document: Document::default(),
@@ -148,7 +159,7 @@ impl App {
             }
         }
         let vehicle = if let Session::Replay(file) = &self.session { file.moment.vehicle() } else { &store.vehicle };
-        self.document.rules = self.document.rules.over(&store.defaults);
+        self.document.rules = self.document.rules.over(&store.defaults).bound(vehicle);
         let (rules, palette) = (Arc::clone(&self.document.rules), Palette::of(self.settings.theme));
         let scene =
             &mut Scene { store, vehicle, now, rules: &rules, desk: &self.desk, palette, time: &mut self.time, actions };
@@ -159,10 +170,13 @@ impl App {
             document: &self.document,
             settings: &self.settings,
             is_borrowed: self.set_aside.is_some(),
+            is_muted: self.siren.is_muted(),
         };
         let strip = views::Strip {
             notice: self.notice.as_ref().map(|(notice, _)| notice),
             acknowledged: self.acknowledged,
+            siren: &self.siren,
+            changed_on_disk: self.file_watch.has_changed(&self.document).then(|| self.document.title()),
             picker: self.picker.as_ref().filter(|(_, thread)| !thread.is_finished()).map(|(purpose, _)| purpose),
         };
         let flat = egui::Frame::new().fill(palette.panel);

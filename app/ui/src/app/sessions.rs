@@ -80,6 +80,7 @@ impl App {
         self.end_checkout();
         self.offer_demo_checklist(None);
         (self.session, self.time, self.events, self.acknowledged) = (session, time, EventList::default(), 0);
+        self.siren.watch(self.session.station().map(|station| station.store().clone()));
         self.document.panes.forget_session();
         self.dialogs.session_changed();
     }
@@ -185,7 +186,10 @@ impl App {
                 self.dialogs.open_path(purpose, &suggestion);
             }
             DialogKind::About => self.dialogs.open_about(&self.surroundings, &self.settings),
-            other => self.dialogs.open(other, &self.document),
+            other => {
+                let vehicle = self.with_vehicle(|vehicle, _| vehicle.clone());
+                self.dialogs.open(other, &self.document, &vehicle);
+            }
         }
     }
 }

@@ -111,11 +111,14 @@ impl App {
             let store = store.read();
             last_second.advance(&store.history, &Track::of(field, &store.vehicle), &calibration, usize::MAX);
         }
-        if !last_second.mean().is_finite() {
+        if last_second.is_incomplete {
+            return Err(format!("{field} was not tared, as its samples cannot be read back from the disk"));
+        } else if !last_second.mean().is_finite() {
             return Err(format!("{field} has no fresh value to tare by"));
         }
         let mut workspace = self.document.workspace().clone();
-        workspace.calibrations.insert(field.clone(), Calibration { tare: last_second.mean(), ..calibration });
+        let key = self.document.rules.calibrations.key_of(field).unwrap_or_else(|| field.clone());
+        workspace.calibrations.insert(key, Calibration { tare: last_second.mean(), ..calibration });
         self.edit_workspace(workspace)
     }
 
@@ -146,6 +149,7 @@ impl App {
         let (settings, settings_trouble) = load_or_default(&settings_file, Settings::read);
         let (mut document, mut trouble) = load_or_default(&workspace_file, Document::load);
         (document.path, document.unsaved) = (settings.workspace.clone(), settings.workspace_unsaved);
+        (document.stamp, document.has_edits) = (settings.workspace_stamp, document.unsaved);
         // The file may have been changed since, by a colleague or by git.
         if let Some(path) = settings.workspace.as_deref().filter(|_| !settings.workspace_unsaved || trouble.is_some()) {
             match Document::load(path) {
@@ -160,7 +164,8 @@ impl App {
                 }
             }
         }
-        (self.settings, self.document) = (settings, document);
+        document.name_rules();
+        (self.saved_settings, self.settings, self.document) = (settings.clone(), settings, document);
         self.use_settings();
         let troubles: Vec<String> = settings_trouble.into_iter().chain(trouble).collect();
         if !troubles.is_empty() {
@@ -172,6 +177,8 @@ impl App {
         self.remember_session();
         let own = self.set_aside.as_ref().unwrap_or(&self.document);
         (self.settings.workspace, self.settings.workspace_unsaved) = (own.path.clone(), own.unsaved);
+        self.settings.workspace_stamp = own.stamp;
+        let base = std::mem::replace(&mut self.saved_settings, self.settings.clone());
         self.last_state = (own.revision, self.seconds());
         let [settings_file, workspace_file] = self.state_files();
         let (workspace, settings, mailbox) = (own.workspace().clone(), self.settings.clone(), self.mailbox());
@@ -180,7 +187,9 @@ impl App {
             _ = earlier.map(std::thread::JoinHandle::join);
             // If this fails, so does the writing, with the better message.
             _ = std::fs::create_dir_all(folder);
-            if let Err(error) = workspace.save(&workspace_file).and_then(|()| settings.write(&settings_file)) {
+            if let Err(error) =
+                workspace.save(&workspace_file).and_then(|()| settings.save_changes(&base, &settings_file))
+            {
                 mailbox.post(Action::error(format!("The settings cannot be kept for the next start: {error}")));
             }
         }));

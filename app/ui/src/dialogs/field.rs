@@ -1,13 +1,16 @@
 //! One field's name, unit, states, limits and guard.
 
-use eframe::egui::{self, Ui};
-use padcheck_model::{Calibration, FieldKind, FieldRef, StateLabel, parse_number};
-use padcheck_station::workspace::{Guard, Limits, Rules, Workspace};
+use std::collections::BTreeMap;
 
+use eframe::egui::{self, Ui};
+use padcheck_model::{Calibration, FieldKind, FieldRef, StateLabel, Vehicle, parse_number};
+use padcheck_station::workspace::{Guard, Rules, Workspace};
+
+use super::limits::LimitsDraft;
 use super::{Stay, apply_or_cancel, scrolling};
 use crate::action::Action;
 use crate::scene::Scene;
-use crate::widgets::{self, BandDraft, named, optional_number, text_box};
+use crate::widgets::{self, BandDraft, optional_number, text_box};
 
 pub(super) struct FieldDialog {
     field: FieldRef,
@@ -21,18 +24,40 @@ pub(super) struct FieldDialog {
     decimals: String,
     /// Each with its value as typed. Those that name a range keep it.
     states: Vec<(Option<String>, StateLabel)>,
-    warning: BandDraft,
-    critical: BandDraft,
-    trip_after: u32,
+    /// Under which its calibration, its limits and its guard are written, or will be.
+    keys: [FieldRef; 3],
+    /// Those of further limits and guards that hold for it, and that are not edited here.
+    other_keys: Vec<FieldRef>,
+    limits: LimitsDraft,
     bounds: BandDraft,
     hazardous: bool,
 }
 
+/// The key of the rule to edit for `field`, and those of its other rules. One with raw numbers is never edited here.
+fn keys_of<T>(
+    written: &BTreeMap<FieldRef, T>,
+    field: &FieldRef,
+    rules: &Rules,
+    vehicle: &Vehicle,
+) -> (FieldRef, Vec<FieldRef>) {
+    let Some((node, own)) = vehicle.find(field) else { return (field.clone(), Vec::new()) };
+    let is_raw = |key: &FieldRef| {
+        let mut found = vehicle.search(key, &rules.calibrations).found.into_iter();
+        found.find(|it| it.node.key == node.key && it.field.name == own.name).map(|it| it.is_raw)
+    };
+    let mut keys: Vec<(bool, &FieldRef)> = written.keys().filter_map(|key| Some((is_raw(key)?, key))).collect();
+    keys.sort();
+    let edited = keys.first().is_some_and(|(is_raw, _)| !is_raw).then(|| keys.remove(0).1.clone());
+    (edited.unwrap_or_else(|| field.clone()), keys.into_iter().map(|(_, key)| key.clone()).collect())
+}
+
 impl FieldDialog {
-    pub fn new(field: FieldRef, rules: &Rules) -> Self {
-        let original = rules.calibrations.of(&field).clone();
-        let (limits, guard) =
-            (rules.limits(&field).copied().unwrap_or_default(), rules.guard(&field).copied().unwrap_or_default());
+    pub fn new(field: FieldRef, rules: &Rules, vehicle: &Vehicle) -> Self {
+        let (original, workspace) = (rules.calibrations.of(&field).clone(), rules.workspace());
+        let (limit_key, other_limits) = keys_of(&workspace.limits, &field, rules, vehicle);
+        let (guard_key, other_guards) = keys_of(&workspace.guards, &field, rules, vehicle);
+        let limits = workspace.limits.get(&limit_key).cloned().unwrap_or_default();
+        let guard = workspace.guards.get(&guard_key).copied().unwrap_or_default();
         let unless = |number: f64, usual: f64| if number == usual { String::new() } else { number.to_string() };
         Self {
             name: original.name.clone().unwrap_or_default(),
@@ -46,9 +71,9 @@ impl FieldDialog {
                 .iter()
                 .map(|state| (state.value.map(|value| value.to_string()), state.clone()))
                 .collect(),
-            warning: BandDraft::of(limits.warning),
-            critical: BandDraft::of(limits.critical),
-            trip_after: limits.trip_after,
+            keys: [rules.calibrations.key_of(&field).unwrap_or_else(|| field.clone()), limit_key, guard_key],
+            other_keys: [other_limits, other_guards].concat(),
+            limits: LimitsDraft::of(&limits),
             bounds: BandDraft::of(guard.bounds),
             hazardous: guard.hazardous,
             field,
@@ -69,9 +94,13 @@ impl FieldDialog {
         scrolling(ui, |ui| {
             egui::Grid::new("field").num_columns(2).spacing([12.0, 5.0]).show(ui, |ui| {
                 self.calibration_rows(ui);
-                self.limit_rows(ui, kind != Some(FieldKind::Telemetry));
+                self.limits.rows(ui, scene);
+                self.guard_rows(ui, kind != Some(FieldKind::Telemetry));
             });
         });
+        for key in &self.other_keys {
+            ui.colored_label(scene.palette.warning, format!("▲ The file has a further rule for it, under {key}."));
+        }
         ui.weak("Shown = raw × slope + offset − tare. Limits and bounds are in the shown unit.");
         apply_or_cancel(
             ui,
@@ -117,20 +146,7 @@ impl FieldDialog {
         ui.end_row();
     }
 
-    fn limit_rows(&mut self, ui: &mut Ui, may_be_parameter: bool) {
-        for (label, name, band) in
-            [("Warn outside", "Warning", &mut self.warning), ("Critical outside", "Critical", &mut self.critical)]
-        {
-            ui.label(label);
-            band.show(ui, name, "none");
-            ui.end_row();
-        }
-        ui.label("Trip after");
-        named(
-            ui.add(egui::DragValue::new(&mut self.trip_after).range(1..=1_000_000).suffix(" in a row")),
-            "Trip after",
-        );
-        ui.end_row();
+    fn guard_rows(&mut self, ui: &mut Ui, may_be_parameter: bool) {
         if may_be_parameter {
             ui.label("Allow writes from");
             self.bounds.show(ui, "Bounds", "any");
@@ -166,11 +182,7 @@ impl FieldDialog {
 
     fn edited(&self, workspace: &Workspace) -> Result<Workspace, String> {
         let (mut workspace, calibration) = (workspace.clone(), self.calibration()?);
-        let limits = Limits {
-            warning: self.warning.parse("Warning")?,
-            critical: self.critical.parse("Critical")?,
-            trip_after: self.trip_after,
-        };
+        let ([calibration_key, limit_key, guard_key], limits) = (self.keys.clone(), self.limits.parse()?);
         let guard = Guard { bounds: self.bounds.parse("Bounds")?, hazardous: self.hazardous };
         // A calibration that was left alone goes on following its mapping file.
         if calibration != self.original {
@@ -179,12 +191,12 @@ impl FieldDialog {
                 .iter_mut()
                 .filter(|derived| derived.field() == self.field)
                 .for_each(|derived| derived.unit = calibration.unit.clone());
-            workspace.calibrations.insert(self.field.clone(), calibration);
+            workspace.calibrations.insert(calibration_key, calibration);
         }
-        workspace.limits.insert(self.field.clone(), limits);
-        workspace.limits.retain(|_, limits| !(limits.warning.is_open() && limits.critical.is_open()));
-        workspace.guards.insert(self.field.clone(), guard);
-        workspace.guards.retain(|_, guard| *guard != Guard::default());
+        workspace.limits.remove(&limit_key);
+        workspace.limits.extend(limits.map(|limits| (limit_key, limits)));
+        workspace.guards.remove(&guard_key);
+        workspace.guards.extend((guard != Guard::default()).then_some((guard_key, guard)));
         Ok(workspace)
     }
 }

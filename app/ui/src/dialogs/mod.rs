@@ -5,6 +5,8 @@ mod connect;
 mod derived;
 mod export;
 mod field;
+mod lapses;
+mod limits;
 mod parameter_set;
 mod protocol;
 mod small;
@@ -43,6 +45,7 @@ pub struct Dialogs {
     parameter_set: Option<parameter_set::SetDialog>,
     marker: Option<(Timestamp, String)>,
     path: Option<(FilePurpose, String)>,
+    lapses: Option<()>,
     settings: Option<()>,
     shortcuts: Option<()>,
     about: Option<about::AboutDialog>,
@@ -128,9 +131,10 @@ impl Dialogs {
         self.question = Some((question, action));
     }
 
-    pub fn open(&mut self, kind: DialogKind, document: &Document) {
+    pub fn open(&mut self, kind: DialogKind, document: &Document, vehicle: &padcheck_model::Vehicle) {
         match kind {
-            DialogKind::Field(field) => self.field = Some(field::FieldDialog::new(field, &document.rules)),
+            DialogKind::Field(field) => self.field = Some(field::FieldDialog::new(field, &document.rules, vehicle)),
+            DialogKind::Lapses => self.lapses = Some(()),
             DialogKind::Derived => self.derived = Some(derived::DerivedDialog::new(document.workspace())),
             DialogKind::Settings => self.settings = Some(()),
             DialogKind::Shortcuts => self.shortcuts = Some(()),
@@ -217,11 +221,14 @@ impl Dialogs {
         window(ctx, &mut self.connect, "Connect", 560.0, |ui, dialog| dialog.show(ui, scene, settings));
         window(ctx, &mut self.decoding, "Protocol and definitions", 520.0, |ui, dialog| dialog.show(ui, scene));
         window(ctx, &mut self.export, "Export", 460.0, |ui, dialog| dialog.show(ui, scene, document));
-        window(ctx, &mut self.field, "Units and limits", 440.0, |ui, dialog| {
+        window(ctx, &mut self.field, "Units and limits", 500.0, |ui, dialog| {
             dialog.show(ui, scene, document.workspace())
         });
         window(ctx, &mut self.derived, "Derived fields", 660.0, |ui, dialog| {
             dialog.show(ui, scene, document.workspace())
+        });
+        window(ctx, &mut self.lapses, "Rules that are not in force", 680.0, |ui, ()| {
+            lapses::show(ui, scene, document.workspace())
         });
         window(ctx, &mut self.parameter_set, "Parameter set", 580.0, |ui, dialog| dialog.show(ui, scene));
         window(ctx, &mut self.settings, "Settings", 460.0, |ui, ()| small::settings(ui, scene, settings));

@@ -29,7 +29,8 @@ impl SetDialog {
     }
 
     pub fn show(&mut self, ui: &mut Ui, scene: &mut Scene<'_>) -> Stay {
-        let (present, palette) = (self.set.differences(scene.vehicle, scene.now), scene.palette);
+        let (present, palette) =
+            (self.set.differences(scene.vehicle, &scene.rules.calibrations, scene.now), scene.palette);
         let differences = self.differences.get_or_insert_with(|| present.clone()).clone();
         ui.label(format!(
             "{} has {}, with {}.",
@@ -83,6 +84,7 @@ impl SetDialog {
                 .rules
                 .admit(field, value, true)
                 .err()
+                .or_else(|| scene.rules.block(scene.vehicle, field))
                 .map(|cause| format!("{}: {cause}", scene.rules.title(field))),
         });
         let obstacle = obstacle.or_else(|| (!scene.can_write()).then(|| scene.write_hindrance().into()));

@@ -149,7 +149,7 @@ fn alarm_list(ui: &mut Ui, scene: &mut Scene<'_>, alarms: &[&LimitAlarm]) {
     ui.spacing_mut().item_spacing.y = 2.0;
     egui::ScrollArea::vertical().id_salt("alarm list").auto_shrink(false).min_scrolled_height(0.0).show(ui, |ui| {
         for alarm in alarms {
-            let (calibration, title) = (scene.calibration(&alarm.field), scene.rules.title(&alarm.field));
+            let title = scene.rules.title(&alarm.field);
             let acknowledge = |ui: &mut Ui, scene: &mut Scene<'_>| {
                 if is_live
                     && widgets::named(
@@ -162,10 +162,9 @@ fn alarm_list(ui: &mut Ui, scene: &mut Scene<'_>, alarms: &[&LimitAlarm]) {
                 }
             };
             let description = |ui: &mut Ui, scene: &mut Scene<'_>| {
-                let worst = calibration.with_unit(calibration.number_text(alarm.worst));
-                let response = widgets::row(ui, Sense::click(), || {
-                    format!("{} alarm of {title}, worst {worst}", alarm.level.name())
-                });
+                let extent = alarm.extent(scene.rules);
+                let response =
+                    widgets::row(ui, Sense::click(), || format!("{} alarm of {title}, {extent}", alarm.level.name()));
                 let (shape, color) =
                     (if alarm.level == Level::Critical { "■" } else { "▲" }, scene.palette.level(alarm.level));
                 let state = if !is_live {
@@ -184,8 +183,7 @@ fn alarm_list(ui: &mut Ui, scene: &mut Scene<'_>, alarms: &[&LimitAlarm]) {
                     body(),
                     color,
                 );
-                rest.max.x -=
-                    paint_line(ui, rest, Align2::RIGHT_CENTER, &format!("worst {worst}"), mono(), color) + 6.0;
+                rest.max.x -= paint_line(ui, rest, Align2::RIGHT_CENTER, &extent, mono(), color) + 6.0;
                 paint_line(ui, rest, Align2::LEFT_CENTER, &title, body(), scene.palette.text);
                 if response
                     .on_hover_text(format!(

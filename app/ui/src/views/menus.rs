@@ -94,6 +94,7 @@ impl TopBar<'_> {
         item(ui, scene, can_undo, "Undo a layout change", Action::UndoLayout);
         item(ui, scene, can_redo, "Redo a layout change", Action::RedoLayout);
         ui.separator();
+        item(ui, scene, true, "Rules that are not in force…", Action::Show(DialogKind::Lapses));
         item(ui, scene, true, "Derived fields…", Action::Show(DialogKind::Derived));
         item(ui, scene, true, "Add a FerroFlow mapping…", Action::Choose(FilePurpose::MappingFile));
         item(ui, scene, true, "Add a folder of mappings…", Action::Choose(FilePurpose::MappingFolder));
@@ -119,6 +120,15 @@ impl TopBar<'_> {
         }
         ui.separator();
         egui::gui_zoom::zoom_menu_buttons(ui);
+        ui.separator();
+        item(
+            ui,
+            scene,
+            true,
+            if self.is_muted { "Let alarms sound" } else { "Mute the alarms" },
+            Action::Mute(!self.is_muted),
+        );
+        item(ui, scene, true, "Test the alarm's sound", Action::TestSound);
         ui.separator();
         item(ui, scene, true, "Show the shortcuts", Action::Show(DialogKind::Shortcuts));
         item(ui, scene, true, "About Padcheck", Action::Show(DialogKind::About));

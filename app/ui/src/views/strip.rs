@@ -8,11 +8,12 @@ use padcheck_model::{Knowledge, Liveness, Severity};
 use padcheck_station::Diagnosis;
 use padcheck_station::live::{Command, LiveState, MonitorReason, RecordingState, Role};
 use padcheck_station::replay::FileState;
-use padcheck_station::store::LinkState;
-use padcheck_station::workspace::Level;
+use padcheck_station::store::{Acknowledgement, LinkState};
+use padcheck_station::workspace::{Level, Standing};
 
 use crate::action::{Action, DialogKind, FilePurpose, Notice};
 use crate::scene::Scene;
+use crate::siren::Siren;
 use crate::widgets::bar;
 
 pub struct Strip<'a> {
@@ -20,6 +21,9 @@ pub struct Strip<'a> {
     /// The number of the first event that is not acknowledged.
     pub acknowledged: u64,
     pub picker: Option<&'a FilePurpose>,
+    pub siren: &'a Siren,
+    /// The workspace's name, if its file has changed since it was opened.
+    pub changed_on_disk: Option<String>,
 }
 
 struct Message {
@@ -74,6 +78,7 @@ impl Strip<'_> {
             let more = egui::Button::new(format!("{} more", others.len())).min_size(egui::vec2(70.0, 0.0));
             let shown = if others.is_empty() { egui::UiBuilder::new().invisible() } else { egui::UiBuilder::new() };
             ui.scope_builder(shown, |ui| MenuButton::from_button(more).ui(ui, |ui| list(ui, scene, others)));
+            lapses(ui, scene);
             offers(ui, scene, first);
         };
         let text = |ui: &mut Ui, _: &mut Scene<'_>| {
@@ -105,15 +110,45 @@ impl Strip<'_> {
                 about_connection(scene, live, &mut messages);
                 about_buses(scene, live, &mut messages);
                 about_limits(scene, &mut messages);
+                about_complaints(scene, &mut messages);
+                if let Some(news) =
+                    scene.desk.run.as_ref().and(scene.desk.report.as_ref()).and_then(|it| it.withdrawn.as_ref())
+                {
+                    messages.say(Severity::Warning, format!("Checkout: {}", padcheck_model::text::printable(news)));
+                }
             }
             (None, Some(Role::Failed(cause))) => _ = messages.say(Severity::Error, format!("Not connected: {cause}")),
             (None, _) => {}
+        }
+        if let Some(name) = &self.changed_on_disk {
+            let text = format!("{name} has changed on disk. The limits and guards in use are those from before.");
+            messages.say(Severity::Warning, text).offer("Open it again", Action::ReloadWorkspace);
+        }
+        if let Some(cause) = self.siren.failure().filter(|_| !self.siren.is_muted()) {
+            messages
+                .say(Severity::Warning, format!("Alarms make no sound, as {cause}."))
+                .offer("Try again", Action::TestSound);
         }
         if scene.live().is_some() || scene.store.file.is_some() {
             about_protocols(scene, &mut messages);
             about_nodes(scene, &mut messages);
         }
         messages
+    }
+}
+
+/// It has a place of its own, so that no other message can push it out of sight.
+fn lapses(ui: &mut Ui, scene: &mut Scene<'_>) {
+    let lapses = scene.rules.lapses(scene.vehicle);
+    let has_role = scene.live().is_some_and(|live| matches!(live.role, Role::Server | Role::Monitor(_)));
+    if lapses.is_empty() || !(has_role || scene.store.file.is_some()) {
+        return;
+    }
+    let is_broken = lapses.iter().any(|lapse| lapse.standing == Standing::Broken);
+    let (shape, color) = if is_broken { ("■", scene.palette.critical) } else { ("▲", scene.palette.warning) };
+    if ui.button(RichText::new(format!("{shape} {} not in force", count(lapses.len(), "rule"))).color(color)).clicked()
+    {
+        scene.act(Action::Show(DialogKind::Lapses));
     }
 }
 
@@ -286,19 +321,25 @@ fn about_buses(scene: &Scene<'_>, live: &LiveState, messages: &mut Messages) {
 
 fn about_limits(scene: &Scene<'_>, messages: &mut Messages) {
     for alarm in scene.store.alarms.iter().filter(|alarm| !alarm.acknowledged) {
-        let (calibration, title) = (scene.calibration(&alarm.field), scene.rules.title(&alarm.field));
-        let (worst, tense) = (
-            calibration.with_unit(calibration.number_text(alarm.worst)),
-            if alarm.active.is_some() { "is" } else { "was" },
-        );
         let severity = if alarm.level == Level::Critical { Severity::Alarm } else { Severity::Warning };
         messages
-            .say(
-                severity,
-                format!("{title} {tense} outside its {} band; the worst value is {worst}.", alarm.level.name()),
-            )
+            .say(severity, format!("{}.", alarm.sentence(scene.rules)))
             .offer("Show", Action::ShowMoment(alarm.worst_time, Some(alarm.field.clone())))
             .offer("Acknowledge", Command::Acknowledge(alarm.field.clone()));
+    }
+}
+
+fn about_complaints(scene: &Scene<'_>, messages: &mut Messages) {
+    for complaint in scene.store.events.complaints() {
+        let (event, times) = (
+            &complaint.event,
+            if complaint.times > 1 { format!(" ({} times)", complaint.times) } else { String::new() },
+        );
+        let (severity, word) =
+            if event.severity == Severity::Warning { (event.severity, "Warning") } else { (Severity::Alarm, "ERROR") };
+        messages
+            .say(severity, format!("{word} at {}{times}: {}", scene.time.label(event.time, 1.0), event.text))
+            .offer("Acknowledge", Command::AcknowledgeEvent(Acknowledgement::Complaint(complaint.number)));
     }
 }
 

@@ -17,6 +17,7 @@ pub struct TopBar<'a> {
     pub settings: &'a Settings,
     /// The workspace is the demo's or the recording's.
     pub is_borrowed: bool,
+    pub is_muted: bool,
 }
 
 impl TopBar<'_> {
@@ -50,6 +51,14 @@ impl TopBar<'_> {
             scene.act(Action::Close);
         }
         recording(ui, scene, live);
+        if self.is_muted
+            && ui
+                .button(RichText::new("▲ Muted").color(scene.palette.warning))
+                .on_hover_text("Alarms make no sound. Click to hear them again")
+                .clicked()
+        {
+            scene.act(Action::Mute(false));
+        }
     }
 
     fn is_disconnecting(&self) -> bool {

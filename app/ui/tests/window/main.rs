@@ -7,4 +7,5 @@ mod live;
 mod panes;
 mod pictures;
 mod protocols;
+mod rules;
 mod window;

@@ -28,9 +28,14 @@ impl Window {
     }
 
     pub fn start_in(home: TempDir, launch: Launch) -> Self {
+        Self::start_with(home, launch, Default::default())
+    }
+
+    pub fn start_with(home: TempDir, launch: Launch, alerts: padcheck_ui::Alerts) -> Self {
         let surroundings = Surroundings {
             settings_folder: home.path().into(),
             native_dialogs: false,
+            alerts,
             list_adapters: Vec::new,
             facts: "Padcheck under test".into(),
         };

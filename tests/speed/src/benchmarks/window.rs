@@ -43,7 +43,13 @@ impl Window {
         let settings_folder = bench.file(&format!("settings-{}", padcheck_drivers::Clock::start().now().0));
         let (screen, surroundings) = (
             Screen::new(),
-            Surroundings { settings_folder, native_dialogs: false, list_adapters: Vec::new, facts: String::new() },
+            Surroundings {
+                settings_folder,
+                native_dialogs: false,
+                alerts: Default::default(),
+                list_adapters: Vec::new,
+                facts: String::new(),
+            },
         );
         Self { app: App::new(&screen.0, launch, surroundings), screen }
     }

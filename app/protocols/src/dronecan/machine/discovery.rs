@@ -124,9 +124,10 @@ impl DroneCan {
             let mode_name = Some(MODES[usize::from(mode)]).filter(|name| !name.is_empty()).unwrap_or("reserved");
             self.roster.fact(time, id, "health", health_name, out);
             self.roster.fact(time, id, "mode", mode_name, out);
-            if before.is_some() || health > 0 {
-                let severity = [Severity::Info, Severity::Warning, Severity::Error]
-                    [usize::from(health.max(u8::from(mode == OFFLINE)).min(2))];
+            let severity = [Severity::Info, Severity::Warning, Severity::Error]
+                [usize::from(health.max(u8::from(mode == OFFLINE)).min(2))];
+            out.update(time, id, NodeUpdate::Health(severity));
+            if before.is_some() || severity > Severity::Info {
                 let text = format!("reports health \"{health_name}\" and mode \"{mode_name}\"");
                 self.roster.event(time, id, severity, EventKind::Status, &text, out);
             }

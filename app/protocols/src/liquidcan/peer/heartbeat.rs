@@ -3,12 +3,13 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use padcheck_model::{Liveness, NodeUpdate, Problem, Severity, Timestamp};
+use padcheck_model::{Liveness, NodeUpdate, Problem, Rhythm, Severity, Timestamp};
 
 use super::Peer;
 use crate::Duty;
 use crate::liquidcan::context::Context;
 use crate::liquidcan::message::Message;
+use crate::pulse::{self, Pulse};
 
 const MISSES_UNTIL_UNRESPONSIVE: usize = 3;
 const REMEMBERED_REQUESTS: usize = 8;
@@ -29,6 +30,9 @@ pub(super) struct State {
     last_heard: Timestamp,
     last_answer: Timestamp,
     liveness: Liveness,
+    pulse: Pulse,
+    /// By the ID of each group that it sends.
+    groups: Vec<Rhythm>,
 }
 
 impl State {
@@ -40,6 +44,8 @@ impl State {
             last_heard: now,
             last_answer: Timestamp::MIN,
             liveness: Liveness::Heard,
+            pulse: Pulse::default(),
+            groups: Vec::new(),
         }
     }
 
@@ -72,6 +78,25 @@ impl Peer {
             self.outdate_values(cx);
             self.want_description();
         }
+        if self.heartbeat.pulse.is_due(cx.now) {
+            cx.update(self.id, NodeUpdate::Heard);
+        }
+    }
+
+    #[inline]
+    pub(super) fn note_group(&mut self, group: u8, now: Timestamp) {
+        let (groups, index) = (&mut self.heartbeat.groups, usize::from(group));
+        groups.resize(groups.len().max(index + 1), Rhythm::default());
+        groups[index].beat(now);
+    }
+
+    /// How long its telemetry may pause. A group that is described and has not come yet may be a slow one.
+    fn own_patience(&self) -> Duration {
+        let heard = self.heartbeat.groups.iter().filter(|rhythm| rhythm.last().is_some());
+        match pulse::patience(heard) {
+            Duration::ZERO if !self.description.groups.is_empty() => Rhythm::SLOWEST_START,
+            patience => patience,
+        }
     }
 
     pub(super) fn forget_heartbeats(&mut self, now: Timestamp) {
@@ -84,7 +109,11 @@ impl Peer {
         state.recent.push_front(Beat { counter, sent: cx.now, answers: 0 });
         state.recent.truncate(REMEMBERED_REQUESTS);
         if state.has_missed_too_many() {
-            let still_sends = state.last_heard > state.recent[MISSES_UNTIL_UNRESPONSIVE - 1].sent;
+            let was_heard = state.last_heard > state.recent[MISSES_UNTIL_UNRESPONSIVE - 1].sent;
+            // One that stops answering and sending at once is gone. One that does not answer anyway may just be slow.
+            let may_be_slow = matches!(state.liveness, Liveness::Heard | Liveness::Unresponsive);
+            let quiet = cx.now.since(state.last_heard);
+            let still_sends = was_heard || (may_be_slow && quiet <= self.own_patience());
             self.set_liveness(if still_sends { Liveness::Unresponsive } else { Liveness::Silent }, cx);
         }
     }
@@ -122,8 +151,10 @@ impl Peer {
         }
         let patience = SILENCE.max(cx.options.heartbeat_period * 3);
         let state = &self.heartbeat;
-        if cx.now.since(state.last_heard) > patience {
-            cx.at(state.last_heard + patience, |cx| self.set_liveness(Liveness::Silent, cx));
+        let quiet = cx.now.since(state.last_heard);
+        if quiet > patience && (self.is_silent() || quiet > self.own_patience()) {
+            let due = state.last_heard + patience.max(self.own_patience());
+            cx.at(due.min(cx.now), |cx| self.set_liveness(Liveness::Silent, cx));
         } else if state.liveness == Liveness::Answering && cx.now.since(state.last_answer) > patience {
             let unasked = state.recent.front().is_none_or(|beat| cx.now.since(beat.sent) > patience / 2);
             self.set_liveness(if unasked { Liveness::Heard } else { Liveness::Unresponsive }, cx);

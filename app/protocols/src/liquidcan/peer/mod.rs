@@ -63,6 +63,9 @@ impl Peer {
     /// A message from this node.
     pub fn receive(&mut self, route: Route, frame: &Frame, message: Message<'_>, cx: &mut Context<'_>) {
         self.was_heard(cx);
+        if let Message::GroupUpdate { group, .. } = message {
+            self.note_group(group, cx.now);
+        }
         match message {
             Message::GroupUpdate { .. }
             | Message::SetConfirmation { .. }

@@ -6,11 +6,11 @@ use padcheck_model::text::{self, printable};
 use padcheck_model::{Calibration, Field, FieldKind, FieldRef, Knowledge, Liveness, Node, Origin, Timestamp};
 
 use super::SECONDS;
-use super::margins::Observed;
+use super::margins::{MARGIN, Observed};
 use crate::checkout::series::Series;
 use crate::checkout::steps::bad_frames;
 use crate::store::Store;
-use crate::workspace::{Band, Rules};
+use crate::workspace::{Band, RuleKind, Rules};
 
 struct Writer<'a> {
     store: &'a Store,
@@ -18,7 +18,8 @@ struct Writer<'a> {
     began: Timestamp,
     warnings: &'a mut Vec<String>,
     steps: Vec<String>,
-    used: BTreeSet<FieldRef>,
+    /// That of the longest step so far.
+    seconds: f64,
     names: BTreeSet<String>,
 }
 
@@ -26,8 +27,8 @@ fn quoted(text: &str) -> String {
     ron::to_string(text).unwrap_or_default()
 }
 
-fn pair(field: &FieldRef) -> String {
-    format!("({}, {})", quoted(&field.node), quoted(&field.field))
+fn spelt(value: &impl serde::Serialize) -> String {
+    crate::config_file::one_line(value).unwrap_or_default()
 }
 
 fn number(number: f64) -> String {
@@ -40,18 +41,28 @@ fn band(band: Band) -> String {
     format!("({})", ends.into_iter().flatten().collect::<Vec<_>>().join(", "))
 }
 
-fn units(calibration: &Calibration) -> String {
-    let Calibration { name, slope, offset, tare, unit, decimals, .. } = calibration;
-    let unless = |key: &str, value: f64, usual: f64| (value != usual).then(|| format!("{key}: {}", number(value)));
-    let keys = [
-        name.as_ref().map(|name| format!("name: {}", quoted(name))),
-        unless("slope", *slope, 1.0),
-        unless("offset", *offset, 0.0),
-        unless("tare", *tare, 0.0),
-        (!unit.is_empty()).then(|| format!("unit: {}", quoted(unit))),
-        decimals.map(|decimals| format!("decimals: {decimals}")),
-    ];
-    keys.into_iter().flatten().collect::<Vec<_>>().join(", ")
+/// The entries that make the list need no workspace: the units of every field, and the formulas and limits in force.
+fn own_rules(store: &Store, rules: &Rules) -> String {
+    let (vehicle, workspace) = (&store.vehicle, rules.workspace());
+    let fields =
+        vehicle.nodes_and_derived().flat_map(|node| node.fields.iter().map(|field| vehicle.field_ref(node, field)));
+    let is_in_force =
+        |kind: RuleKind, rule: &FieldRef| rules.lapses(vehicle).iter().all(|it| (it.kind, &it.rule) != (kind, rule));
+    let entry = |key: &FieldRef, value: String| format!("        {}: {value},\n", spelt(key));
+    let units: String = fields
+        .filter(|name| *rules.calibrations.of(name) != Calibration::default() && is_in_force(RuleKind::Formula, name))
+        .map(|name| entry(&name, spelt(rules.calibrations.of(&name))))
+        .collect();
+    let derived = workspace.derived.iter().filter(|derived| is_in_force(RuleKind::Formula, &derived.field()));
+    let derived: String = derived.map(|derived| format!("        {},\n", spelt(derived))).collect();
+    let limits = workspace.limits.iter().filter(|(key, _)| is_in_force(RuleKind::Limit, key));
+    let limits: String = limits.map(|(key, limits)| entry(key, spelt(limits))).collect();
+    let mut text = format!("    units: {{\n{units}    }},\n");
+    text.extend((!derived.is_empty()).then(|| format!("    derived: [\n{derived}    ],\n")));
+    text.extend((!limits.is_empty()).then(|| {
+        format!("    // These hold beside those of any workspace in use.\n    limits: {{\n{limits}    }},\n")
+    }));
+    text
 }
 
 pub(super) fn write(
@@ -62,16 +73,16 @@ pub(super) fn write(
     warnings: &mut Vec<String>,
 ) -> String {
     let mut writer =
-        Writer { store, rules, began, warnings, steps: Vec::new(), used: BTreeSet::new(), names: BTreeSet::new() };
+        Writer { store, rules, began, warnings, steps: Vec::new(), seconds: SECONDS, names: BTreeSet::new() };
+    for node in store.vehicle.nodes_and_derived() {
+        node.fields_of(FieldKind::Telemetry).for_each(|field| writer.sensor(node, field));
+    }
+    let sensors = std::mem::take(&mut writer.steps);
     writer.vehicle();
     writer.bus(load);
     store.vehicle.nodes().for_each(|node| writer.parameters(node));
-    for node in store.vehicle.nodes() {
-        node.fields_of(FieldKind::Telemetry).for_each(|field| writer.sensor(node, field));
-    }
-    let pinned = writer.used.iter().map(|field| (pair(field), units(rules.calibrations.of(field))));
-    let pinned: String =
-        pinned.filter(|(_, it)| !it.is_empty()).map(|(field, it)| format!("        {field}: ({it}),\n")).collect();
+    writer.steps.extend(sensors);
+    let (own_rules, watched) = (own_rules(store, rules), store.now.seconds_since(began).round());
     let steps: String =
         writer.steps.iter().map(|line| format!("{:8}{line}", "").trim_end().to_owned() + "\n").collect();
     let what = match (store.origin == Origin::Simulation, store.live.is_none()) {
@@ -82,7 +93,7 @@ pub(super) fn write(
     let date = if text::is_dated(began) { text::local(began, " on %Y-%m-%d %H:%M") } else { String::new() };
     let name = quoted(&format!("Drafted from {what}{date}"));
     format!(
-        "// Drafted by Padcheck from {SECONDS} s of {what}. It only reads.
+        "// Drafted by Padcheck from {watched} s of {what}. It only reads.
 // Its ranges are guesses from those seconds: read them, and tighten what matters.
 // Times are in seconds and rates in Hz. docs/checkout.md explains every key.
 (
@@ -91,9 +102,7 @@ pub(super) fn write(
     steps: [
 {steps}    ],
     // The units of the numbers above; a field that is not listed is raw. A workspace with other units is refused.
-    units: {{
-{pinned}    }},
-)
+{own_rules})
 "
     )
 }
@@ -151,11 +160,36 @@ impl Writer<'_> {
         self.comment(&format!("No errors and no lost frames.{seen}"));
         let limit = load.map(|load| format!(", max_load: {}", (load + (load / 4.0).max(10.0)).ceil().min(100.0)));
         let name = self.name("Bus");
-        self.steps.push(format!("Bus(name: {name}, seconds: {SECONDS}{}),", limit.unwrap_or_default()));
+        self.steps.push(format!("Bus(name: {name}, seconds: {}{}),", self.seconds, limit.unwrap_or_default()));
     }
 
     fn series(&self, field: &FieldRef) -> Series {
-        Series::read(self.store, field, self.rules.calibrations.of(field), self.began, self.began.plus_seconds(SECONDS))
+        Series::read(self.store, field, self.rules.calibrations.of(field), self.began, self.store.now)
+    }
+
+    /// A key for the field that nothing else fits, and whose numbers are shown ones.
+    fn key(&self, node: &Node, field: &Field) -> Result<String, &'static str> {
+        let key = self.store.vehicle.sure_key(node, field, &self.rules.calibrations);
+        if key.is_text() { Err("another field goes by its name") } else { Ok(spelt(&key)) }
+    }
+
+    /// How far a derived field moves if each of its inputs moves by half its own margin.
+    fn sensitivity(&self, name: &FieldRef) -> Option<f64> {
+        let (vehicle, rules) = (&self.store.vehicle, self.rules);
+        let formula =
+            &rules.formulas()[rules.workspace().derived.iter().position(|derived| derived.field() == *name)?];
+        let value = |key: &String| {
+            let (name, it) = rules.resolve(vehicle, &FieldRef::from_text(key)).ok()?;
+            let raw = vehicle.reading(it.node, it.field, self.store.now)?.value.as_f64();
+            Some(if it.is_raw { raw } else { rules.calibrations.of(&name).apply(raw) })
+        };
+        let inputs: Vec<f64> = formula.inputs().iter().map(value).collect::<Option<_>>()?;
+        let shifts = (0..inputs.len()).map(|index| {
+            let mut moved = inputs.clone();
+            moved[index] *= 1.0 + MARGIN / 2.0;
+            (formula.value(&moved) - formula.value(&inputs)).abs()
+        });
+        Some(shifts.filter(|shift| shift.is_finite()).sum())
     }
 
     /// A parameter's value as the file spells it, or why it cannot be demanded.
@@ -176,12 +210,11 @@ impl Writer<'_> {
         let mut lines = Vec::new();
         for field in node.fields_of(FieldKind::Parameter) {
             let name = self.store.vehicle.field_ref(node, field);
-            match self.setting(node, field, &name) {
-                Ok(value) => {
+            match self.key(node, field).and_then(|key| Ok((key, self.setting(node, field, &name)?))) {
+                Ok((key, value)) => {
                     let unit = &self.rules.calibrations.of(&name).unit;
                     let remark = if unit.is_empty() { String::new() } else { format!(" // {}", printable(unit)) };
-                    lines.push(format!("    {}: {value},{remark}", pair(&name)));
-                    self.used.insert(name);
+                    lines.push(format!("    {key}: {value},{remark}"));
                 }
                 Err(cause) => self.leave_out(&name, cause),
             }
@@ -198,27 +231,50 @@ impl Writer<'_> {
         let series = self.series(&name);
         self.steps.push(String::new());
         let Some(data_type) = field.data_type else { return self.leave_out(&name, "its type is not known") };
-        if series.not_finite() > 0 {
-            return self.leave_out(&name, "it was NaN or infinite");
-        } else if series.samples.len() < 2 || series.longest_gap() > SECONDS / 2.0 {
-            return self.leave_out(&name, "it was not sent often enough");
+        let key = match self.key(node, field) {
+            _ if series.not_finite() > 0 => Err("it was NaN or infinite".into()),
+            _ if series.samples.len() < 2 || series.longest_gap() > series.seconds / 2.0 => Err(format!(
+                "it sent {} in {:.0} s, which shows no rhythm",
+                text::count(series.samples.len(), "sample"),
+                series.seconds
+            )),
+            key => key.map_err(String::from),
+        };
+        let key = match key {
+            Ok(key) => key,
+            Err(cause) => return self.leave_out(&name, &cause),
+        };
+        // A limit with a condition is judged as an alarm, since the condition may not hold on another day.
+        let (calibration, limits) = (self.rules.calibrations.of(&name), self.rules.limits(&name).unwrap_or_default());
+        let least_margin = self.sensitivity(&name).unwrap_or(0.0);
+        let observed = Observed { name: &field.name, data_type, calibration, limits, least_margin, series: &series };
+        let (counter, rate, title) = (observed.counter(), observed.rate(), self.rules.title(&name));
+        let (range, explanation) = observed.range(counter.is_some());
+        // A recording has to be long enough for its own draft.
+        let fits = |changes_within: &f64| observed.seconds(Some(*changes_within)) <= series.seconds.ceil();
+        let changes_within = observed.changes_within().filter(|it| counter.is_none() && fits(it));
+        if range.is_open() && counter.is_none() {
+            self.warnings.push(format!("{title} has no range, as it switched while it was watched"));
+        } else if series.samples.len() < super::SAMPLES as usize - 1 {
+            self.warnings.push(format!(
+                "{title} sent only {}, so its range is wide",
+                text::count(series.samples.len(), "sample")
+            ));
         }
-        let (calibration, limits) = (self.rules.calibrations.of(&name), self.rules.limits(&name));
-        let observed = Observed { name: &field.name, data_type, calibration, limits, series: &series };
-        let ((range, explanation), rate) = (observed.range(), observed.rate());
-        let tolerance = limits.map_or(0, |limits| limits.trip_after - 1);
         let keys = [
             (!range.is_open()).then(|| format!("range: {},", band(range))),
-            (!range.is_open() && tolerance > 0).then(|| format!("bad_in_a_row: {tolerance},")),
+            (!range.is_open() && limits.trip_after > 1).then(|| format!("bad_in_a_row: {},", limits.trip_after - 1)),
+            counter.as_ref().map(|counter| format!("counts: {},", band(counter.counts))),
+            counter.and_then(|counter| counter.wraps_at).map(|top| format!("wraps_at: {},", number(top))),
             (!rate.is_open()).then(|| format!("rate: {},", band(rate))),
             Some(format!("max_gap: {},", observed.max_gap())),
-            observed.changes_within().map(|seconds| format!("changes_within: {seconds},")),
+            changes_within.map(|seconds| format!("changes_within: {seconds},")),
         ];
         self.comment(&explanation);
-        let step = self.name(&self.rules.title(&name));
-        self.steps.push(format!("Sensor(name: {step}, field: {}, seconds: {SECONDS},", pair(&name)));
+        let (step, seconds) = (self.name(&title), observed.seconds(changes_within));
+        self.seconds = self.seconds.max(seconds);
+        self.steps.push(format!("Sensor(name: {step}, field: {key}, seconds: {seconds},"));
         let keys = keys.into_iter().flatten().collect::<Vec<_>>().join(" ");
         self.steps.push(format!("    {}),", keys.trim_end_matches(',')));
-        self.used.insert(name);
     }
 }

@@ -4,8 +4,10 @@
 //! After a failure no further stage begins, and the clean-up runs without waiting for anybody.
 
 mod actions;
+mod overall;
 mod reporting;
 mod slot;
+mod verdict;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,12 +15,14 @@ use std::time::Duration;
 use padcheck_model::{EventKind, Timestamp};
 
 pub use self::actions::{Action, Answer};
+use self::overall::Overall;
 use self::slot::Slot;
 use super::file::ChecklistFile;
 use super::format::Step;
 use super::names::Names;
 use super::plan::{Planned, plan};
-use super::report::{Phase, Report, Status};
+use super::purpose::Purpose;
+use super::report::{Phase, Report, Status, Verdict};
 use super::steps::{Context, Ledger, is_as_expected};
 use crate::live::{Command, Role};
 use crate::store::{LinkState, Store};
@@ -43,7 +47,17 @@ impl Default for RunOptions {
 
 pub struct Run {
     file: Arc<ChecklistFile>,
+    /// Those in use, and those that the list brings. All are bound to the vehicle.
     rules: Arc<Rules>,
+    own: Vec<Arc<Rules>>,
+    overall: Overall,
+    /// What stood against a GO before the run was taken up again.
+    earlier: Vec<String>,
+    /// When the run was last started or taken up again.
+    resumed: Timestamp,
+    /// When the last step ended, while the verdict waits for everything to be seen once more.
+    roll_call: Option<Timestamp>,
+    is_last_look: bool,
     patience: Duration,
     /// Its steps are in the same order as the slots.
     report: Report,
@@ -94,9 +108,15 @@ impl Run {
         let mut run = Self {
             slots: slots.collect(),
             report: reporting::blank(&file, options.operator, store),
+            own: file.pinned.iter().chain(&file.workspace).cloned().collect(),
+            patience: options.patience.max(Duration::from_secs_f64(file.list.longest_gap())),
             file,
             rules,
-            patience: options.patience,
+            overall: Overall::new(store),
+            earlier: Vec::new(),
+            resumed: store.now,
+            roll_call: None,
+            is_last_look: false,
             ledger: Ledger::default(),
             commands: Vec::new(),
             waiting_since: None,
@@ -118,13 +138,20 @@ impl Run {
     pub fn tick(&mut self, store: &Store) -> Vec<Command> {
         let outage = outage(store, self.next_event);
         self.is_cut_off |= outage.is_some();
+        self.bind(store);
+        let interruption = outage.or_else(|| self.change_of_rules(store));
         if self.report.phase.has_ended() {
+            if self.report.verdict == Some(Verdict::Go) && !self.report.replay {
+                self.stand_by_go(store, interruption);
+            }
             self.offer_actions();
             return std::mem::take(&mut self.commands);
         }
-        if let Some(cause) = outage.or_else(|| self.loss_of_permit(store)) {
+        if let Some(cause) = interruption.or_else(|| self.loss_of_permit(store)) {
             self.abort(cause);
         }
+        self.ledger.follow_reboots(store);
+        self.watch_overall(store);
         match self.report.phase {
             Phase::Preparing => self.prepare(store),
             Phase::Running | Phase::Paused => self.run_steps(store),
@@ -135,6 +162,22 @@ impl Run {
         }
         self.sum_up(store);
         std::mem::take(&mut self.commands)
+    }
+
+    fn bind(&mut self, store: &Store) {
+        self.rules = self.rules.over(&store.defaults).bound(&store.vehicle);
+        // Pinned units stand for themselves: what they leave out is raw.
+        let named = usize::from(self.file.pinned.is_some());
+        for (index, own) in self.own.iter_mut().enumerate() {
+            *own = if index == named { own.over(&store.defaults) } else { own.clone() }.bound(&store.vehicle);
+        }
+    }
+
+    /// A tare or an edited limit would leave the run judging by other numbers than the window shows.
+    fn change_of_rules(&self, store: &Store) -> Option<String> {
+        let is_judging = store.live.is_some() && self.report.phase != Phase::Preparing;
+        (is_judging && !store.rules.means_the_same_as(&self.rules))
+            .then(|| "the workspace's units or rules were changed".into())
     }
 
     fn step(&self, index: usize) -> &Step {
@@ -174,14 +217,16 @@ impl Run {
         if !is_up && (waited < DISCOVERY || !self.file.list.expected_nodes().all(is_there)) {
             return;
         }
-        match plan(&Names { file: &self.file, rules: &self.rules, vehicle }, self.report.replay) {
-            Ok(steps) if is_up || !steps.iter().any(|step| matches!(step, Planned::Impossible(_))) => self.adopt(steps),
+        match plan(&Names { file: &self.file, rules: &self.rules, own: &self.own, vehicle }, self.report.replay) {
+            Ok(steps) if is_up || !steps.iter().any(|(step, _)| matches!(step, Planned::Impossible(_))) => {
+                self.adopt(steps)
+            }
             Err(mistakes) if is_up => self.report.phase = Phase::Invalid(mistakes),
             _ => {}
         }
     }
 
-    fn adopt(&mut self, planned: Vec<Planned>) {
+    fn adopt(&mut self, planned: Vec<(Planned, Purpose)>) {
         let mut preview = Vec::new();
         for ((slot, report), planned) in self.slots.iter_mut().zip(&mut self.report.steps).zip(planned) {
             if report.status == Status::NotRun || report.cleanup {
@@ -193,8 +238,25 @@ impl Run {
     }
 
     fn tick_step(&mut self, index: usize, store: &Store, stopping: bool) {
-        let slot = &mut self.slots[index];
+        let (slot, steps) = (&mut self.slots[index], &mut self.report.steps);
+        let has_begun = |at: usize| steps[at].status != Status::NotRun;
+        let is_disturbed = slot.purpose.disturbances.iter().any(|range| {
+            has_begun(*range.start()) && matches!(steps[*range.end()].status, Status::NotRun | Status::Running)
+        });
+        let due: Vec<_> = slot.purpose.releases.extract_if(.., |(_, at)| has_begun(*at)).collect();
+        for (subject, at) in due {
+            slot.released.insert(subject);
+            steps[index].watched_until = Some(steps[at].name.clone());
+        }
+        let released = std::mem::take(&mut slot.released);
         let mut cx = Context {
+            is_cleanup: steps[index].cleanup,
+            pinned: self.file.pinned.as_ref().and(self.own.first()).map(AsRef::as_ref),
+            released: &released,
+            is_disturbed,
+            resumed: self.resumed,
+            roll_call: self.roll_call,
+            is_last_look: self.is_last_look,
             store,
             rules: &self.rules,
             commands: &mut self.commands,
@@ -204,7 +266,8 @@ impl Run {
             stopping,
             answer: slot.answer.take(),
         };
-        slot.tick(&mut cx, &mut self.report.steps[index]);
+        slot.tick(&mut cx, &mut steps[index]);
+        slot.released = released;
     }
 
     fn has_failure_before(&self, stage: usize) -> bool {
@@ -215,12 +278,14 @@ impl Run {
         // While the vehicle is not as it was found, the clean-up must not wait for a long step to run out.
         let is_failing = |index: usize| self.report.steps[index].failures().next().is_some();
         let is_urgent = self.ledger.holds_changed_values()
-            && (self.having(Status::Running).any(is_failing)
+            && (self.overall.objects()
+                || self.having(Status::Running).any(is_failing)
                 || self.having(Status::Failed).any(|index| self.slots[index].has_just_failed));
         for index in 0..self.file.list.steps.len() {
             let stopping = self.report.steps[index].status == Status::Running
                 && (self.report.aborted.is_some()
                     || self.has_failure_before(self.slots[index].stage)
+                    || (self.overall.objects() && !self.step(index).only_watches())
                     || (is_urgent && self.step(index).only_watches()));
             self.tick_step(index, store, stopping);
         }
@@ -240,7 +305,8 @@ impl Run {
                     }
                 }
             }
-            None => self.end_steps(),
+            None if self.has_gone_wrong() || self.call_the_roll(store) => self.end_steps(),
+            None => self.report.phase = Phase::Running,
         }
     }
 
@@ -250,13 +316,19 @@ impl Run {
         // It is already known that the list cannot pass, so the vehicle is not touched for it.
         let is_futile =
             self.step(index).writes() && self.having(Status::Failed).any(|it| self.slots[it].is_impossible());
-        (self.report.aborted.is_none() && !self.has_failure_before(stage) && !is_futile).then_some(stage)
+        let is_barred = self.overall.objects() && !self.step(index).only_watches();
+        (self.report.aborted.is_none() && !self.has_failure_before(stage) && !is_futile && !is_barred).then_some(stage)
+    }
+
+    fn has_gone_wrong(&self) -> bool {
+        self.report.aborted.is_some()
+            || self.overall.objects()
+            || self.having(Status::Failed).chain(self.having(Status::NotRun)).next().is_some()
     }
 
     fn end_steps(&mut self) {
-        let has_gone_wrong = self.report.aborted.is_some()
-            || self.having(Status::Failed).chain(self.having(Status::NotRun)).next().is_some();
-        let is_due = has_gone_wrong && !self.report.replay && (self.ledger.has_written || !self.has_cleaned_up);
+        self.roll_call = None;
+        let is_due = self.has_gone_wrong() && !self.report.replay && (self.ledger.has_written || !self.has_cleaned_up);
         self.report.phase = if is_due { Phase::CleaningUp } else { Phase::Finished };
         for report in self.report.steps.iter_mut().filter(|report| report.cleanup && is_due) {
             slot::reset(report);

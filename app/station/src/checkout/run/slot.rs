@@ -1,9 +1,12 @@
 //! The life of one step within a run.
 
+use std::collections::BTreeSet;
+
 use padcheck_model::Timestamp;
 
 use super::Answer;
 use crate::checkout::plan::Planned;
+use crate::checkout::purpose::{Purpose, Subject};
 use crate::checkout::report::{Finding, Outcome, PlannedWrite, Status, StepReport};
 use crate::checkout::steps::{Activity, Context};
 
@@ -14,6 +17,12 @@ pub(super) struct Slot {
     pub answer: Option<Answer>,
     /// It failed since the run was last started or taken up again.
     pub has_just_failed: bool,
+    pub purpose: Purpose,
+    /// What later steps have changed on purpose by now.
+    pub released: BTreeSet<Subject>,
+    /// All that it has passed has been seen true since the roll call began.
+    pub is_confirmed: bool,
+    has_ended: bool,
     /// What is ready to begin.
     planned: Option<Planned>,
     /// What is being ticked.
@@ -30,7 +39,7 @@ pub(super) fn reset(report: &mut StepReport) {
         let waiver = report.waiver.take().map(|reason| format!("; waived: {reason}")).unwrap_or_default();
         report.earlier_attempts.push(format!("{}{failures}{waiver}", report.status.word()));
     }
-    (report.status, report.findings, report.plot) = (Status::NotRun, Vec::new(), None);
+    (report.status, report.findings, report.plot, report.watched_until) = Default::default();
 }
 
 impl Slot {
@@ -41,6 +50,10 @@ impl Slot {
             first_event,
             answer: None,
             has_just_failed: false,
+            purpose: Purpose::default(),
+            released: BTreeSet::new(),
+            is_confirmed: true,
+            has_ended: false,
             planned: None,
             active: None,
             is_impossible: false,
@@ -49,7 +62,8 @@ impl Slot {
     }
 
     /// Gives the writes that it would make.
-    pub fn load(&mut self, mut planned: Planned, report: &mut StepReport) -> Vec<PlannedWrite> {
+    pub fn load(&mut self, (mut planned, purpose): (Planned, Purpose), report: &mut StepReport) -> Vec<PlannedWrite> {
+        (self.purpose, self.released, self.is_confirmed, self.has_ended) = (purpose, BTreeSet::new(), true, false);
         let writes = if let Planned::Ready(_, writes) = &mut planned { std::mem::take(writes) } else { Vec::new() };
         self.is_impossible = matches!(planned, Planned::Impossible(_));
         (self.planned, self.active, self.waived) = (Some(planned), None, Vec::new());
@@ -82,13 +96,16 @@ impl Slot {
     }
 
     pub fn tick(&mut self, cx: &mut Context<'_>, report: &mut StepReport) {
-        let Some(activity) = &mut self.active else { return };
-        let has_ended = activity.tick(cx, report);
-        for finding in &mut report.findings {
+        let Some(activity) = self.active.as_mut().filter(|_| report.status != Status::NotRun) else { return };
+        match self.has_ended {
+            true => self.is_confirmed = activity.keep_watch(cx, report),
+            false => (self.has_ended, self.is_confirmed) = (activity.tick(cx, report), false),
+        }
+        for finding in report.findings.iter_mut().filter(|finding| finding.display_name.is_none()) {
             let names = finding.node.as_ref().zip(finding.field.as_ref());
             finding.display_name = names.map(|(node, field)| cx.rules.calibrations.display_name(node, field).into());
         }
-        if !has_ended {
+        if !self.has_ended {
             return;
         }
         let is_open = report.findings.is_empty() || report.findings.iter().any(|it| it.outcome == Outcome::Open);
@@ -100,8 +117,8 @@ impl Slot {
         };
         self.has_just_failed |= status == Status::Failed && report.status != Status::Failed;
         report.status = status;
-        if status == Status::NotRun || !activity.guards_the_run() {
-            self.active = None;
+        if status == Status::NotRun || report.cleanup {
+            (self.active, self.is_confirmed) = (None, true);
         }
     }
 

@@ -99,7 +99,8 @@ impl Activity for BusWatch {
         is_over || cx.stopping
     }
 
-    fn guards_the_run(&self) -> bool {
+    fn keep_watch(&mut self, cx: &mut Context<'_>, report: &mut StepReport) -> bool {
+        self.tick(cx, report);
         true
     }
 }

@@ -147,7 +147,8 @@ impl Activity for VehicleWatch {
         is_over || cx.stopping
     }
 
-    fn guards_the_run(&self) -> bool {
+    fn keep_watch(&mut self, cx: &mut Context<'_>, report: &mut StepReport) -> bool {
+        self.tick(cx, report);
         true
     }
 }

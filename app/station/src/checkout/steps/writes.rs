@@ -2,11 +2,13 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use padcheck_model::{Change, FieldRef, Timestamp, Value, WriteId, WriteState};
+use padcheck_model::{Change, FieldRef, NodeKey, Timestamp, Value, WriteId, WriteState};
 
+use super::holding::Holdings;
 use super::{Activity, Context};
 use crate::checkout::report::{Finding, LeftChanged, Outcome, StepReport};
 use crate::live::{Command, WriteJob, WritePermit, WriteRequest};
+use crate::store::Store;
 use crate::workspace::Rules;
 
 /// Seconds to wait for the read that follows an unanswered write.
@@ -19,6 +21,7 @@ pub(in crate::checkout) struct Ledger {
     /// From the approval. Once the write switch has been off, the station takes it no more.
     pub permit: Option<WritePermit>,
     pub hazards_confirmed: bool,
+    pub lapses_overridden: bool,
     /// Something was sent since the last clean-up.
     pub has_written: bool,
     values: BTreeMap<FieldRef, Entry>,
@@ -31,9 +34,27 @@ struct Entry {
     /// One value, or several after unanswered writes.
     possible: Vec<Value>,
     is_certain: bool,
+    /// When the last write was sent, and to which node.
+    written: (Timestamp, Option<NodeKey>),
 }
 
 impl Ledger {
+    /// A node that has rebooted holds whatever it has read from its own memory.
+    pub fn follow_reboots(&mut self, store: &Store) {
+        for (name, entry) in &mut self.values {
+            let (written, node) = entry.written;
+            let Some(node) =
+                node.and_then(|key| store.vehicle.node(key)).filter(|node| node.last_reboot >= Some(written))
+            else {
+                continue;
+            };
+            let reading = node.field(&name.field).and_then(|field| store.vehicle.reading(node, field, store.now));
+            let value = reading.filter(|it| !it.stale && Some(it.time) >= node.last_reboot).map(|it| it.value);
+            entry.is_certain = value.is_some();
+            value.into_iter().for_each(|value| entry.possible = vec![value]);
+        }
+    }
+
     pub fn holds_changed_values(&self) -> bool {
         self.values.values().any(Entry::is_changed)
     }
@@ -60,7 +81,7 @@ impl Ledger {
     }
 }
 
-fn lock_word(locked: bool) -> &'static str {
+pub(super) fn lock_word(locked: bool) -> &'static str {
     if locked { "locked" } else { "unlocked" }
 }
 
@@ -76,6 +97,7 @@ pub(super) struct Flight {
     field: FieldRef,
     change: Change,
     sent: Timestamp,
+    node: Option<NodeKey>,
     value_before: Option<Value>,
     lock_before: Option<bool>,
 }
@@ -88,14 +110,25 @@ pub(super) struct Landing {
 }
 
 impl Flight {
-    pub fn start(cx: &mut Context<'_>, field: &FieldRef, change: Change) -> Self {
-        let request =
-            WriteRequest { hazard_confirmed: cx.ledger.hazards_confirmed, ..WriteRequest::new(field.clone(), change) };
+    /// `may_undo` is for a write that puts back what this run has changed, if it has.
+    pub fn start(cx: &mut Context<'_>, field: &FieldRef, change: Change, may_undo: bool) -> Self {
+        let vehicle = &cx.store.vehicle;
+        let undone = cx.ledger.values.get(field).filter(|_| may_undo).map(|entry| entry.written);
+        // A namesake that has joined meanwhile must not keep a valve from being shut.
+        let node = undone.and_then(|(_, node)| vehicle.node(node?)).or_else(|| vehicle.find_node(&field.node).ok());
+        let name = node.map_or_else(|| field.clone(), |node| FieldRef::new(vehicle.label(node), &field.field));
+        let request = WriteRequest {
+            hazard_confirmed: cx.ledger.hazards_confirmed,
+            overrides_lapses: cx.ledger.lapses_overridden || undone.is_some(),
+            undoes: undone.map(|(written, _)| written),
+            ..WriteRequest::new(name, change)
+        };
         let flight = Self {
             id: request.id,
             field: field.clone(),
             change,
             sent: cx.store.now,
+            node: node.map(|node| node.key),
             value_before: cx.fresh(field, Timestamp::MIN).map(|reading| reading.value),
             lock_before: cx.store.vehicle.find(field).and_then(|(_, field)| field.locked),
         };
@@ -141,11 +174,12 @@ impl Flight {
         match self.change {
             _ if matches!(state, WriteState::NotSent(_) | WriteState::Refused(_)) => {}
             Change::Set(asked) => {
-                let fresh = Entry { original: self.value_before, possible: Vec::new(), is_certain: true };
+                let written = (self.sent, self.node);
+                let fresh = Entry { original: self.value_before, possible: Vec::new(), is_certain: true, written };
                 let entry = ledger.values.entry(self.field.clone()).or_insert(fresh);
                 entry.possible.retain(|other| value.is_none() && *other != asked);
                 entry.possible.push(value.unwrap_or(asked));
-                entry.is_certain = value.is_some();
+                (entry.is_certain, entry.written) = (value.is_some(), written);
             }
             Change::Lock(locked) => {
                 let before = ledger.locks.get(&self.field).map_or(self.lock_before, |(before, ..)| *before);
@@ -174,11 +208,12 @@ pub(super) fn write_finding(
 pub(in crate::checkout) struct Writing {
     queue: VecDeque<(FieldRef, Change)>,
     flight: Option<Flight>,
+    holdings: Holdings,
 }
 
 impl Writing {
     pub fn new(writes: Vec<(FieldRef, Change)>) -> Self {
-        Self { queue: writes.into(), flight: None }
+        Self { queue: writes.into(), flight: None, holdings: Holdings::default() }
     }
 }
 
@@ -187,13 +222,20 @@ impl Activity for Writing {
         let check = |change| if matches!(change, Change::Set(_)) { "write" } else { "lock" };
         if let Some(flight) = &self.flight {
             let Some(landing) = flight.poll(cx, check(flight.change)) else { return false };
+            if landing.state == WriteState::Confirmed {
+                self.holdings.hold(cx, &flight.field, flight.change, check(flight.change));
+            }
             report.findings.pop();
             report.findings.push(landing.finding);
         }
         let Some((field, change)) = self.queue.pop_front() else { return true };
         let news = if cx.stopping { "not sent" } else { "pending" };
         report.findings.push(write_finding(cx.rules, &field, change, check(change), news, Outcome::Open));
-        self.flight = (!cx.stopping).then(|| Flight::start(cx, &field, change));
+        self.flight = (!cx.stopping).then(|| Flight::start(cx, &field, change, cx.is_cleanup));
         cx.stopping
+    }
+
+    fn keep_watch(&mut self, cx: &mut Context<'_>, report: &mut StepReport) -> bool {
+        self.holdings.keep_watch(cx, report)
     }
 }

@@ -5,7 +5,7 @@ use crate::checkout::format::{SensorStep, Step};
 use crate::checkout::{Draft, Drafting};
 
 fn draft_of(mut rig: Rig) -> Result<Draft, String> {
-    let mut drafting = Drafting::new(rules_of(&rig), Duration::from_secs(5), &rig.store);
+    let mut drafting = Drafting::new(rules_of(&rig), Default::default(), &rig.store);
     loop {
         rig.run_for(LOOK);
         if let Some(result) = drafting.tick(&rig.store) {
@@ -35,10 +35,12 @@ fn sensor(draft: &Draft, field: &str) -> SensorStep {
 
 #[test]
 fn a_draft_passes_its_vehicle_with_other_noise_and_at_other_times() {
-    let rigs: [fn(u64) -> Rig; 2] = [raw_rig, |seed| Rig::demo_with(&demo_config(), seed)];
-    for new_rig in rigs {
+    let with_workspace: fn(u64) -> Rig = |seed| Rig::demo_with(&demo_config(), seed);
+    // The workspace adds a derived field.
+    for (new_rig, steps) in [(raw_rig as fn(u64) -> Rig, 29), (with_workspace, 30)] {
         let draft = draft_of(new_rig(1)).unwrap();
-        assert_eq!((draft.steps, &draft.warnings[..]), (29, &[][..]), "{}", draft.text);
+        assert_eq!(draft.steps, steps, "{}", draft.text);
+        assert_eq!(draft.warnings, ["OxECU.vent_valve has no range, as it switched while it was watched"]);
         for (seed, uptime) in [(2, 0), (3, 7), (4, 40)] {
             let mut rig = new_rig(seed);
             rig.run_for(Duration::from_secs(uptime));
@@ -87,7 +89,7 @@ fn a_sensor_that_is_far_off_fails_a_draft_without_a_workspace() {
 fn clocks_and_counters_get_no_range_but_must_move() {
     let draft = draft_of(rig_with(&[Fault::UnexpectedNode])).unwrap();
     let uptime = sensor(&draft, "uptime_ms");
-    assert!(uptime.range.is_open() && uptime.changes_within.is_some());
+    assert!(uptime.range.is_open() && uptime.counts.contains(1.0));
     let state = sensor(&draft, "state");
     assert_eq!((state.range.min, state.range.max, state.changes_within), (Some(1.0), Some(1.0), None));
 }
@@ -102,8 +104,7 @@ fn a_draft_is_not_judged_in_other_units() {
             "{mistakes:?}"
         );
     }
-    let own = ChecklistFile::parse(&shown.text).unwrap().own_workspace().unwrap();
-    let rules = Arc::new(Rules::new(&own).unwrap());
+    let rules = ChecklistFile::parse(&shown.text).unwrap().own_rules().unwrap();
     assert_go(&check(&shown, Rig::demo_with(&Config { rules, ..demo_config() }, 2)));
 }
 

@@ -1,10 +1,12 @@
 //! Checkouts of the demo vehicle on virtual time.
 
+mod campaign;
 mod drafts;
 mod faults;
 mod files;
 mod operator;
 mod sensors;
+mod verdicts;
 mod writes;
 
 use std::sync::Arc;
@@ -98,7 +100,7 @@ impl Bench {
     fn approve(&mut self) {
         self.until_preview();
         self.rig.command(Command::EnableWrites(true));
-        self.act(Action::Approve { hazards_confirmed: true });
+        self.act(Action::Approve { hazards_confirmed: true, lapses_overridden: false });
     }
 
     /// Goes to the end with an operator who agrees to everything.

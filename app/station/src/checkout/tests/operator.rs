@@ -14,7 +14,7 @@ fn a_waiver_needs_a_reason_and_shows_in_the_verdict_and_the_report() {
     assert_eq!(bench.finish().headline, "NO-GO (SIMULATION)");
     bench.act(Action::Waive(0, "On ground power <today>".into()));
     let report = bench.finish();
-    assert_eq!(report.headline, "GO with 1 waiver (SIMULATION)");
+    assert_eq!(report.headline, "GO with 1 waiver and 2 warnings (SIMULATION)");
     assert!(report.html().contains("<li>Battery: On ground power &lt;today&gt;</li>"));
 }
 

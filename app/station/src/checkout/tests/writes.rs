@@ -27,7 +27,7 @@ fn nothing_is_written_without_both_the_switch_and_the_approval() {
     let Phase::Preview(writes) = &bench.report().phase else { unreachable!() };
     let shown: Vec<_> = writes.iter().map(|write| (write.text.as_str(), write.cleanup)).collect();
     assert_eq!(shown, [("Set EngineECU.purge to true, then put it back", false), ("Set PowerUnit.fan to 40 %", true)]);
-    bench.act(Action::Approve { hazards_confirmed: true });
+    bench.act(Action::Approve { hazards_confirmed: true, lapses_overridden: false });
     bench.wait(1);
     bench.rig.command(Command::EnableWrites(true));
     bench.wait(1);
@@ -41,7 +41,7 @@ fn a_hazardous_write_needs_its_own_confirmation() {
     let mut bench = Bench::of(r#"Set(name: "Arm", parameter: ("3", "armed"), to: true)"#, "", &[]);
     bench.until_preview();
     bench.rig.command(Command::EnableWrites(true));
-    bench.act(Action::Approve { hazards_confirmed: false });
+    bench.act(Action::Approve { hazards_confirmed: false, lapses_overridden: false });
     bench.wait(1);
     assert_eq!(bench.writes(), 0);
     assert_go(&bench.finish());
@@ -123,10 +123,12 @@ fn a_closed_connection_ends_the_run_although_time_stands_still() {
 fn a_pulled_cable_leaves_the_parameter_changed_and_says_so() {
     let mut bench = purging("");
     bench.cable(false);
-    assert_eq!(left_changed(&bench.finish()), [PURGE_IS_LEFT_ON]);
+    // The tanks' alarm ends the step before the node counts as silent, so the putting back is tried.
+    assert_eq!(left_changed(&bench.finish()), ["EngineECU.purge may be true; it was false"]);
+    assert_eq!(bench.writes(), 2);
     bench.cable(true);
     bench.wait(3);
-    assert_eq!(bench.writes(), 1);
+    assert_eq!(bench.writes(), 2);
 }
 
 #[test]

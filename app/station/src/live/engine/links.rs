@@ -92,7 +92,7 @@ impl Engine {
         {
             return self.fail(cause);
         }
-        self.decoder.call(index, &mut self.batch, |protocol, out| protocol.set_link(now, true, out));
+        self.decoder.set_link(now, index, true, &mut self.batch);
         if self.are_all_links_up() {
             self.all_links_are_up(now);
         }
@@ -112,7 +112,7 @@ impl Engine {
         let text = format!("{prefix}The adapter was lost ({cause}). It will be used again as soon as it is back");
         self.say(index, Event::new(now, Severity::Alarm, EventKind::LinkDown, text));
         self.cut_actions_short(now, "the adapter was lost", |bus| bus == index);
-        self.decoder.call(index, &mut self.batch, |protocol, out| protocol.set_link(now, false, out));
+        self.decoder.set_link(now, index, false, &mut self.batch);
         self.switch_writes_off(now, "the adapter was lost");
     }
 

@@ -8,8 +8,8 @@ mod writes;
 use std::sync::Arc;
 
 use padcheck_model::{
-    Activity, BusSetup, DefaultCalibrations, Direction, Event, EventKind, FieldRef, Frame, NodeUpdate, Origin, Record,
-    RecordItem, Request, Rows, Setup, Severity, Timestamp, Vehicle, text,
+    Activity, BusSetup, DefaultCalibrations, Direction, Event, EventKind, FieldRef, Frame, NodeKey, NodeUpdate, Origin,
+    Record, RecordItem, Request, Rows, Setup, Severity, Timestamp, Vehicle, text,
 };
 
 use super::link::LinkCommand;
@@ -37,7 +37,6 @@ pub(crate) struct Engine {
     decoder: Decoder,
     batch: Batch,
     watch: Watch,
-    rules: Arc<Rules>,
     /// For each bus, the number of its adapter's present opening.
     openings: Vec<u32>,
     relay: bool,
@@ -47,11 +46,6 @@ pub(crate) struct Engine {
 }
 
 impl Engine {
-    #[cfg(test)]
-    pub fn new(config: &Config, origin: Origin, now: Timestamp) -> Self {
-        Self::with_buses(config, &config.connection.define_buses().unwrap(), origin, now)
-    }
-
     pub fn with_buses(config: &Config, buses: &[DefinedBus], origin: Origin, now: Timestamp) -> Self {
         let setups: Vec<BusSetup> = buses.iter().map(|bus| bus.setup.clone()).collect();
         let mut engine = Self {
@@ -65,7 +59,7 @@ impl Engine {
             decoder: Decoder::new(buses, config.connection.options()),
             batch: Batch::default(),
             watch: Watch::new(&setups, config.keeps_history),
-            rules: Arc::default(),
+
             openings: vec![0; buses.len()],
             relay: config.connection.relay,
             role: role::State::new(config),
@@ -79,6 +73,10 @@ impl Engine {
 
     pub fn defaults(&self) -> &Arc<DefaultCalibrations> {
         self.decoder.defaults()
+    }
+
+    pub fn rules(&self) -> &Arc<Rules> {
+        self.decoder.rules()
     }
 
     pub fn command(&mut self, now: Timestamp, command: Command) {
@@ -117,15 +115,19 @@ impl Engine {
                 );
                 Ok(())
             }
+
             Command::Acknowledge(field) => {
-                self.watch.acknowledge(&field);
+                self.decoder.limits.acknowledge(&field);
+                Ok(())
+            }
+            Command::AcknowledgeEvent(acknowledgement) => {
+                self.watch.acknowledgements.push(acknowledgement);
                 Ok(())
             }
             Command::SetRules(rules) => {
                 let rules = rules.over(self.defaults());
                 self.decoder.set_rules(now, &rules, &mut self.batch);
-                self.watch.set_rules(&rules);
-                (self.rules, self.setup_changed) = (rules, true);
+                self.setup_changed = true;
                 Ok(())
             }
             Command::FindBitrate { bus } => self.find_bitrate(now, bus),
@@ -206,10 +208,19 @@ impl Engine {
         self.tables_changed |= self.batch.changes.iter().any(|(_, change)| {
             matches!(change, VehicleChange::Layout(_) | VehicleChange::Node(_, NodeUpdate::Described(..)))
         });
-        if let Some(loss) = self.watch.digest(&mut self.batch, &self.decoder) {
+        if let Some(loss) = self.digest() {
             self.note(now, 0, loss);
         }
         self.batch.changes.clear();
+    }
+
+    /// Alarms are recorded as they were raised, since another workspace would not raise them again.
+    fn digest(&mut self) -> Option<Activity> {
+        for event in self.batch.events.iter().filter(|event| event.kind == EventKind::Limit) {
+            let bus = event.node.filter(|node| *node != NodeKey::DERIVED).map_or(0, |node| node.bus);
+            self.records.push(Record { time: event.time, bus, item: RecordItem::Event(Box::new(event.clone())) });
+        }
+        self.watch.digest(&mut self.batch)
     }
 
     fn transmit(&mut self, bus: u8, frame: Frame) {
@@ -222,7 +233,7 @@ impl Engine {
 
     pub fn setup(&self) -> Setup {
         let buses = self.watch.buses.iter().map(|bus| bus.setup.clone()).collect();
-        Setup { origin: self.origin, buses, workspace: self.rules.workspace().to_text().ok() }
+        Setup { origin: self.origin, buses, workspace: self.rules().workspace().to_text().ok() }
     }
 
     /// What a recording that starts now needs in order to decode by itself.
@@ -232,7 +243,7 @@ impl Engine {
     }
 
     pub fn publish(&mut self, now: Timestamp, store: &mut Store) {
-        self.watch.digest(&mut self.batch, &self.decoder);
+        self.digest();
         self.watch.publish(now, &self.decoder, store);
         store.live = Some(LiveState {
             role: self.role().clone(),

@@ -127,12 +127,16 @@ impl Engine {
         }
         let vehicle = self.decoder.vehicle();
         let (node, field) = vehicle.find(&write.field).ok_or("there is no such parameter on the bus")?;
-        // A guard holds however the node is addressed, and also when a namesake has joined.
-        for name in [vehicle.field_ref(node, field), FieldRef::new(&node.name, &field.name)] {
-            if let Change::Set(value) = write.change {
-                self.rules.admit(&name, value, write.hazard_confirmed)?;
-                field.range.check(value, |value| self.rules.value_text(&name, value))?;
-            }
+        let (name, rules) = (vehicle.field_ref(node, field), self.rules());
+        if let Change::Set(value) = write.change {
+            rules.admit(&name, value, write.hazard_confirmed)?;
+            field.range.check(value, |value| rules.value_text(&name, value))?;
+        }
+        if write.undoes.is_some_and(|written| node.last_reboot >= Some(written)) {
+            return Err(format!("{} has rebooted meanwhile, so nothing is put back", name.node));
+        }
+        if let Some(cause) = (!write.overrides_lapses).then(|| rules.block(vehicle, &name)).flatten() {
+            return Err(cause);
         }
         Ok((node.key.bus, Request::Write { id: write.id, node: node.key.id, field: field.id, change: write.change }))
     }
@@ -164,7 +168,14 @@ impl Engine {
                     return Some(WriteState::NotSent(reason));
                 }
                 job.step = Step::Sent;
-                self.say_of_write(now, request, Severity::Info, "sent");
+                let lapse =
+                    request.overrides_lapses.then(|| self.rules().block(self.vehicle(), &request.field)).flatten();
+                match lapse {
+                    Some(lapse) => {
+                        self.say_of_write(now, request, Severity::Warning, &format!("sent, although {lapse}"))
+                    }
+                    None => self.say_of_write(now, request, Severity::Info, "sent"),
+                }
                 None
             }
             (Step::Sent, change) => match self.answer_to(request.id)? {
@@ -200,13 +211,13 @@ impl Engine {
 
     fn conclude(&mut self, now: Timestamp, request: &WriteRequest, outcome: WriteState) {
         let severity = if outcome == WriteState::Confirmed { Severity::Info } else { Severity::Warning };
-        self.say_of_write(now, request, severity, &self.rules.outcome_text(&request.field, &outcome));
+        self.say_of_write(now, request, severity, &self.rules().outcome_text(&request.field, &outcome));
         self.log_write(now, request, outcome);
     }
 
     fn say_of_write(&mut self, now: Timestamp, request: &WriteRequest, severity: Severity, news: &str) {
         let node = self.decoder.vehicle().find_node(&request.field.node).ok().map(|node| node.key);
-        let text = format!("{}: {news}", self.rules.change_text(&request.field, request.change));
+        let text = format!("{}: {news}", self.rules().change_text(&request.field, request.change));
         self.say(node.map_or(0, |node| node.bus), Event { node, ..Event::new(now, severity, EventKind::Write, text) });
     }
 

@@ -5,7 +5,7 @@ mod steps;
 use eframe::egui::{self, Button, Color32, RichText, Ui};
 use padcheck_model::parse_number;
 use padcheck_model::text::{self, count, printable};
-use padcheck_station::checkout::{self, Answer, Draft, Phase, PlannedWrite, Question, Report, Status, Verdict};
+use padcheck_station::checkout::{self, Answer, Draft, Phase, PlannedWrite, Question, Report, Verdict};
 
 use self::steps::StepList;
 use crate::action::{Action, CheckoutAction, FilePurpose};
@@ -21,6 +21,7 @@ pub(super) struct CheckoutPane {
     /// The step that is being answered, what has been typed for it, and when it was first shown.
     answer: Option<(usize, String, f64)>,
     hazards_confirmed: bool,
+    lapses_overridden: bool,
 }
 
 impl CheckoutPane {
@@ -29,10 +30,14 @@ impl CheckoutPane {
         toolbar(ui, scene);
         let report = desk.report.as_deref();
         // Nothing that was ticked or typed for one question may be waiting at the next.
-        self.hazards_confirmed &= report.is_some_and(|report| matches!(report.phase, Phase::Preview(_)));
+        if !report.is_some_and(|report| matches!(report.phase, Phase::Preview(_))) {
+            (self.hazards_confirmed, self.lapses_overridden) = (false, false);
+        }
         self.answer.take_if(|(step, ..)| report.and_then(Report::question).is_none_or(|(asked, _)| asked != *step));
         match (&desk.draft, report, &desk.file) {
-            _ if desk.drafting.is_some() => widgets::hint(ui, "Watching the vehicle for 5 s. Leave it as it is."),
+            _ if let Some(job) = &desk.drafting => {
+                widgets::hint(ui, &format!("{}. Leave it as it is.", job.progress()))
+            }
             (Some(draft), ..) => show_draft(ui, scene, draft),
             (_, Some(report), _) => self.show_report(ui, scene, report),
             (_, _, Some(file)) => {
@@ -63,10 +68,7 @@ impl CheckoutPane {
                         .for_each(|it| _ = ui.label(format!("▲ Left changed: {}", printable(&it.text))));
                 });
             }
-            report
-                .notes
-                .iter()
-                .for_each(|note| _ = ui.colored_label(palette.warning, format!("▲ {}", printable(note))));
+            remarks(ui, scene, report);
             match &report.phase {
                 Phase::Invalid(mistakes) => {
                     mistakes
@@ -131,15 +133,49 @@ impl CheckoutPane {
         if is_hazardous {
             ui.checkbox(&mut self.hazards_confirmed, "I confirm the hazardous writes");
         }
+        let lapses: std::collections::BTreeSet<&String> =
+            writes.iter().filter_map(|write| write.lapse.as_ref()).collect();
+        lapses.iter().for_each(|lapse| _ = ui.colored_label(palette.critical, format!("■ Blocked, as {lapse}")));
+        if !lapses.is_empty() {
+            ui.checkbox(&mut self.lapses_overridden, "Make these writes unguarded");
+        }
         ui.horizontal_wrapped(|ui| {
-            let may_start = scene.can_write() && (self.hazards_confirmed || !is_hazardous);
+            let may_start = scene.can_write()
+                && (self.hazards_confirmed || !is_hazardous)
+                && (self.lapses_overridden || lapses.is_empty());
             if ui.add_enabled(may_start, Button::new("Start, and make these writes")).clicked() {
-                scene.act(checkout::Action::Approve { hazards_confirmed: self.hazards_confirmed });
+                scene.act(checkout::Action::Approve {
+                    hazards_confirmed: self.hazards_confirmed,
+                    lapses_overridden: self.lapses_overridden,
+                });
             }
             if !scene.can_write() {
                 ui.colored_label(palette.warning, scene.write_hindrance());
             }
         });
+    }
+}
+
+/// All that bears on the verdict besides the steps.
+fn remarks(ui: &mut Ui, scene: &Scene<'_>, report: &Report) {
+    let palette = scene.palette;
+    let objections =
+        report.objections.iter().filter(|it| report.withdrawn.as_ref().is_none_or(|news| !news.ends_with(*it)));
+    objections.for_each(|it| _ = ui.colored_label(palette.critical, format!("■ {it}")));
+    if !report.objections.is_empty() && report.phase.has_ended() && !report.replay {
+        ui.weak("An alarm or an error cannot be waived. Once it is over, acknowledge it, and run the list again.");
+    }
+    let lapses = report.rules_not_in_force.iter().filter(|rule| rule.is_grave).map(|rule| &rule.text);
+    for text in
+        report.warnings.iter().chain(report.tares.iter().map(|tare| &tare.text)).chain(lapses).chain(&report.notes)
+    {
+        ui.colored_label(palette.warning, format!("▲ {}", printable(text)));
+    }
+    if let rest @ [_, ..] = &report.coverage.not_judged[..]
+        && report.phase == Phase::Finished
+    {
+        let title = RichText::new(format!("{} not judged", count(rest.len(), "field"))).color(palette.weak);
+        egui::CollapsingHeader::new(title).id_salt("not judged").show(ui, |ui| ui.label(rest.join(", ")));
     }
 }
 
@@ -214,7 +250,7 @@ fn show_draft(ui: &mut Ui, scene: &mut Scene<'_>, draft: &Draft) {
 
 fn banner(ui: &mut Ui, scene: &Scene<'_>, report: &Report) {
     let (palette, is_earlier) = (scene.palette, scene.desk.run.is_none() || (!report.replay && scene.live().is_none()));
-    let is_qualified = report.count(Status::Waived) + report.count(Status::Skipped) > 0;
+    let is_qualified = report.is_qualified();
     let (fill, color) = match report.verdict {
         Some(Verdict::NoGo) => (palette.critical, palette.on_color),
         // Green is for the vehicle that is connected now.
@@ -226,9 +262,22 @@ fn banner(ui: &mut Ui, scene: &Scene<'_>, report: &Report) {
         Phase::Invalid(_) => vec!["The list does not fit this vehicle, so it was not run".into()],
         _ => vec![report.tally()],
     };
-    details.extend(report.aborted.as_deref().map(printable));
+    details.extend((report.phase == Phase::Finished).then(|| report.coverage.text.clone()));
+    details.extend(report.aborted.iter().chain(&report.withdrawn).map(|cause| printable(cause)));
     details.extend((report.pausing && report.phase == Phase::Running).then(|| "pausing before the next step".into()));
-    details.extend(report.phase.has_ended().then(|| format!("ended at {}", text::local(report.ended, "%H:%M:%S"))));
+    let ended = text::local(report.ended, "%H:%M:%S");
+    details.extend(match report.verdict {
+        Some(Verdict::Go) if !is_earlier && !report.replay => {
+            let seconds = scene.store.now.since(report.ended).as_secs();
+            let age = if seconds < 60 {
+                format!("{seconds} s")
+            } else {
+                text::duration(std::time::Duration::from_secs(seconds))
+            };
+            Some(format!("given {age} ago, at {ended}, and still watched"))
+        }
+        _ => (report.phase.has_ended() && report.withdrawn.is_none()).then(|| format!("ended at {ended}")),
+    });
     details.extend(is_earlier.then(|| "from an earlier connection or file".into()));
     boxed(ui, fill, |ui| {
         ui.spacing_mut().item_spacing.y = 0.0;

@@ -129,6 +129,9 @@ fn findings(ui: &mut Ui, palette: &Palette, step: &StepReport) {
         };
         ui.label(RichText::new(format!("{shape} {}", printable(&finding.sentence()))).monospace().color(color));
     }
+    step.watched_until
+        .iter()
+        .for_each(|later| _ = ui.weak(printable(&format!("Watched until \"{later}\", which may change it"))));
     step.earlier_attempts.iter().for_each(|attempt| _ = ui.weak(format!("Earlier attempt: {}", printable(attempt))));
     step.waiver
         .iter()
