@@ -28,6 +28,27 @@ fn the_main_job_runs_through_a_stock_canable() {
 }
 
 #[test]
+fn a_draft_and_its_check_run_through_a_serial_adapter() {
+    let (vehicle, folder) = (Vehicle::start(), tempfile::tempdir().unwrap());
+    let (emulator, list) = (SlcanEmulator::start(Dialect::Elmue, &vehicle.bus), folder.path().join("list.ron"));
+    run(padcheck(&["checklist", &emulator.address(), "--wait", "60", "-o"]).arg(&list), 0);
+    // A busy test machine keeps no rates, so only the values stay as drafted.
+    let loosen =
+        |line: &str| line.split_once("rate: ").map_or(line.into(), |(values, _)| format!("{values}max_gap: 4),"));
+    let draft: Vec<String> = std::fs::read_to_string(&list).unwrap().lines().map(loosen).collect();
+    std::fs::write(&list, draft.join("\n")).unwrap();
+    let report = json(padcheck(&["check", &emulator.address(), "--wait", "60"]).arg(&list));
+    assert_eq!(
+        [&report["headline"], &report["origin"], &report["coverage"]["text"]],
+        ["GO", "live", "38 of 39 fields judged"]
+    );
+
+    run(&mut padcheck(&["set", &emulator.address(), "--wait", "60", "EngineECU.igniter_ms=900"]), 0);
+    let (said, _) = run(padcheck(&["check", &emulator.address(), "--wait", "60"]).arg(&list), 1);
+    assert!(said.contains("EngineECU.igniter_ms value: 900 (expected 800)"), "{said}");
+}
+
+#[test]
 fn a_server_listens_only_before_it_talks_and_a_termination_signal_closes_the_adapter() {
     let (vehicle, folder) = (Vehicle::start(), tempfile::tempdir().unwrap());
     let emulator = SlcanEmulator::start(Dialect::Elmue, &vehicle.bus);

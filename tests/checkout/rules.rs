@@ -53,6 +53,7 @@ fn alarms_and_lapses_reach_record_info_and_the_exported_events() {
         desk.run(&format!("export r.mcap -o events.csv --events{options}"), 0);
         assert_eq!(desk.read("events.csv").matches(alarm).count(), 1, "{options}");
     }
+    desk.write("list.ron", &format!("(version: 1, name: \"Test\", steps: [{IGNITER}])"));
     let report = desk.json("check r.mcap list.ron --workspace w.ron", 1);
     assert_eq!([&report["workspace"][0], &report["rules_not_in_force"][0]["state"]], ["w.ron", "broken"]);
     assert!(report["objections"][0].as_str().unwrap().starts_with("FuelECU.p_tank is outside"), "{report}");

@@ -62,7 +62,10 @@ impl CaseDraft {
         self.within.show(ui, &format!("Condition {number}"), "any");
         ui.end_row();
         ui.label("    and has been for");
-        text_box(ui, &mut self.after, &format!("Delay of condition {number}"), "0 seconds", 80.0);
+        ui.horizontal(|ui| {
+            text_box(ui, &mut self.after, &format!("Delay of condition {number}"), "0", 80.0);
+            ui.label("s");
+        });
         ui.end_row();
         for (label, name, band) in [
             ("    warn outside", "Warning", &mut self.warning),

@@ -137,6 +137,7 @@ fn a_workspace_that_changed_on_disk_is_not_overwritten_unasked_and_keeps_its_com
 fn edits_to_a_borrowed_workspace_are_not_dropped_unasked() {
     let mut window = Window::demo();
     window.act(Action::Show(DialogKind::Field(FieldRef::new("EngineECU", "p_chamber"))));
+    window.settle();
     window.click("Add limits that depend on…");
     window.click("EngineECU ⏵");
     window.click("state");

@@ -171,6 +171,9 @@ fn remarks(ui: &mut Ui, scene: &Scene<'_>, report: &Report) {
     {
         ui.colored_label(palette.warning, format!("▲ {}", printable(text)));
     }
+    if let waiting @ 1.. = report.rules_not_in_force.iter().filter(|rule| !rule.is_grave).count() {
+        ui.weak(format!("Waiting for absent nodes, with no bearing on the verdict: {}", count(waiting, "calibration")));
+    }
     if let rest @ [_, ..] = &report.coverage.not_judged[..]
         && report.phase == Phase::Finished
     {
