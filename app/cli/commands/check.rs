@@ -110,7 +110,8 @@ fn answers(args: &Args, file: &ChecklistFile) -> Result<Vec<Option<String>>> {
             let asking = steps.iter().filter(|step| step.needs_person()).map(|step| step.name());
             bail!("the list has no step for a person called \"{name}\"{}", suggestion(name, asking));
         };
-        answers[index] = Some(answer.into());
+        let other = answers[index].replace(answer.to_owned()).filter(|other| other != answer);
+        anyhow::ensure!(other.is_none(), "the step \"{name}\" has been given two different answers");
     }
     Ok(answers)
 }

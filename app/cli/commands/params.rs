@@ -79,7 +79,7 @@ fn save(args: &Args, force: bool) -> Result<()> {
         older.and_then(|older| session.read(|it| set.loss_from(&older, &it.vehicle, &it.rules.calibrations)))
     {
         return Err(vehicle_said_no(format!(
-            "{name} was left as it is, as {loss}. Is a node unplugged? --force replaces it"
+            "{name} was left as it is, as {loss}. Is a node unplugged, or has one got a namesake? --force replaces it"
         )));
     }
     anyhow::ensure!(Stamp::of(&args.file) == stamp, "{name} has changed meanwhile, and was left as it is");
@@ -90,6 +90,9 @@ fn save(args: &Args, force: bool) -> Result<()> {
 /// Prints the differences as well.
 fn compare(args: &Args, purpose: Purpose) -> Result<(Session, Vec<(FieldRef, Difference)>)> {
     let set = ParameterSet::read(&args.file)?;
+    if set.parameters.is_empty() {
+        output::note(format_args!("warning: {} holds no parameters, so nothing is compared", args.file.display()));
+    }
     let session = connect(args, purpose, &set.parameters.keys().collect::<Vec<_>>())?;
     let differences = session.read(|store| set.differences(&store.vehicle, &store.rules.calibrations, store.now));
     let rules = session.rules();

@@ -13,8 +13,8 @@ use crate::workspace::{Derived, Rules};
 /// A formula whose fields are all there.
 struct Bound {
     formula: usize,
-    /// A row of this table brings a new sample.
-    trigger: TableId,
+    /// A row of one of these tables brings a new sample.
+    triggers: Vec<TableId>,
     /// Each with whether it is wanted raw.
     inputs: Vec<(NodeKey, FieldRef, bool)>,
     output: TableId,
@@ -68,7 +68,7 @@ impl Deriver {
         let all = self.bound.get_or_insert_with(|| {
             (0..rules.formulas().len()).filter_map(|formula| bind(formula, rules, row.time, vehicle, batch)).collect()
         });
-        for bound in all.iter().filter(|bound| bound.trigger == row.table) {
+        for bound in all.iter().filter(|bound| bound.triggers.contains(&row.table)) {
             self.values.clear();
             self.values.extend(bound.inputs.iter().map_while(|(key, name, is_raw)| {
                 let node = vehicle.node(*key)?;
@@ -97,11 +97,12 @@ fn bind(index: usize, rules: &Rules, now: Timestamp, vehicle: &mut Vehicle, batc
         search.found.first().copied().filter(|it| !search.is_ambiguous && it.node.key != NodeKey::DERIVED)
     };
     let fields: Vec<_> = rules.formulas()[index].inputs().iter().map(find).collect::<Option<_>>()?;
-    let leader = fields.iter().find(|it| it.field.kind == FieldKind::Telemetry).or(fields.first())?;
-    let (trigger, _) = leader.field.source?;
+    let leader = fields.iter().find(|it| it.field.kind == FieldKind::Telemetry);
+    let leaders = leader.map_or(&fields[..], std::slice::from_ref);
+    let triggers = leaders.iter().map(|it| Some(it.field.source?.0)).collect::<Option<_>>()?;
     let inputs = fields.iter().map(|it| (it.node.key, vehicle.field_ref(it.node, it.field), it.is_raw)).collect();
     let column = [(rules.workspace().derived[index].name.clone(), DataType::F64)];
     let layout = Arc::new(Layout::packed(NodeKey::DERIVED, NodeKey::DERIVED_NAME.into(), FieldKind::Telemetry, column));
     batch.changes.push((now, VehicleChange::Layout(layout.clone())));
-    Some(Bound { formula: index, trigger, inputs, output: vehicle.use_layout(layout) })
+    Some(Bound { formula: index, triggers, inputs, output: vehicle.use_layout(layout) })
 }

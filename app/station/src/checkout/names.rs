@@ -99,7 +99,7 @@ impl<'a> Names<'a> {
     fn check_units(&self, key: &FieldRef, name: &FieldRef) -> Result<(), String> {
         const ADVICE: &str = "use the list's workspace, or draft it again";
         if let Some(lapse) = self.rules.missed_calibration(self.vehicle, name) {
-            return Err(format!("{name} would be judged raw, as {lapse}"));
+            return Err(format!("{name} would be judged raw, as {}", lapse.sentence(self.rules, self.vehicle)));
         }
         let Some(own) = self.own.first() else { return Ok(()) };
         let (meant, in_use) = (own.calibrations.of(name), self.rules.calibrations.of(name));
@@ -153,16 +153,12 @@ impl<'a> Names<'a> {
     }
 
     fn is_listed_node(&self, node: &Node) -> bool {
-        self.file.list.expected_nodes().any(|expected| self.means(&expected.name, node))
-    }
-
-    fn means(&self, name: &str, node: &Node) -> bool {
-        self.vehicle.find_node(name).is_ok_and(|found| found.key == node.key)
+        self.file.list.expected_nodes().any(|expected| expected.means(node, self.vehicle))
     }
 
     /// A misfit is the list's fault only if the node is fully known, and runs the firmware that the list is for.
     fn blame(&self, node: &Node, name: &FieldRef, cause: String) -> Fault {
-        let mut expected = self.file.list.expected_nodes().filter(|expected| self.means(&expected.name, node));
+        let mut expected = self.file.list.expected_nodes().filter(|expected| expected.means(node, self.vehicle));
         if node.knowledge != Knowledge::Complete {
             absent(name, format!("{cause} (the node's state: {})", node.state()))
         } else if expected.any(|it| it.firmware.is_some() && it.firmware != node.description.firmware_hash) {

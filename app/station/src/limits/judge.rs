@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use padcheck_model::text::duration;
-use padcheck_model::{Calibration, FieldKind, FieldRef, NodeKey, Rhythm, Severity, Timestamp, Vehicle};
+use padcheck_model::{Calibration, Field, FieldKind, FieldRef, Node, NodeKey, Rhythm, Severity, Timestamp, Vehicle};
 
 use super::LimitAlarm;
 use crate::workspace::{Level, Limit, Rules};
@@ -63,8 +63,12 @@ pub(super) struct Judge {
     pub node: NodeKey,
     pub alarm: Option<LimitAlarm>,
     pub watched_since: Timestamp,
+    /// When the parameters among its sources were last all known.
+    had_parameters: Timestamp,
     calibration: Calibration,
     parts: Vec<Part>,
+    /// The fields that have to keep coming: itself, or the inputs of its formula.
+    sources: Vec<FieldRef>,
     /// How grave it is if no values come. `None` once its limits are gone.
     need: Option<Level>,
     /// The first and the worst of the samples in a row that are outside.
@@ -79,13 +83,15 @@ fn severity(level: Level) -> Severity {
 
 impl Judge {
     pub fn new(now: Timestamp, node: NodeKey) -> Self {
-        let (field, calibration, parts) = Default::default();
+        let (field, calibration, parts, sources) = Default::default();
         Self {
             field,
             node,
             alarm: None,
             watched_since: now,
+            had_parameters: now,
             calibration,
+            sources,
             parts,
             need: None,
             excursion: None,
@@ -117,6 +123,15 @@ impl Judge {
         }
         (self.field, self.need, self.calibration) = (field.clone(), Some(need), rules.calibrations.of(field).clone());
         self.alarm.iter_mut().for_each(|alarm| alarm.field = field.clone());
+        let formulas = rules.workspace().derived.iter().zip(rules.formulas());
+        let inputs =
+            formulas.filter(|(derived, _)| derived.field() == *field).flat_map(|(_, formula)| formula.inputs());
+        let inputs = inputs.map(|key| rules.resolve(vehicle, &FieldRef::from_text(key)).ok().map(|(name, _)| name));
+        // A formula that is not in force is told as such.
+        self.sources = match self.node {
+            NodeKey::DERIVED => inputs.collect::<Option<_>>().unwrap_or_default(),
+            _ => vec![field.clone()],
+        };
     }
 
     /// It has no limits any more, so its alarm is over.
@@ -252,20 +267,21 @@ impl Judge {
         let (level, (node, field)) = (self.need?, vehicle.find(&self.field)?);
         let (reading, has_stopped) =
             (vehicle.reading(node, field, now), self.alarm.as_ref().is_some_and(|it| it.has_stopped));
-        let rhythm = field.source.map(|(table, _)| vehicle.tables()[table.0].rhythm);
-        let due = match field.kind {
-            // A formula that is not in force is told as such.
-            FieldKind::Telemetry if rhythm.is_none() && node.key == NodeKey::DERIVED => return None,
+        let mut lacks_parameter = false;
+        let due_of = |(node, field): (&Node, &Field)| match field.kind {
             FieldKind::Telemetry => {
-                let rhythm = rhythm.unwrap_or_default();
-                rhythm.last().unwrap_or(Timestamp::MIN).max(self.watched_since) + rhythm.alarm_patience()
+                let rhythm = field.source.map(|(table, _)| vehicle.tables()[table.0].rhythm).unwrap_or_default();
+                Some(rhythm.last().unwrap_or(Timestamp::MIN).max(self.watched_since) + rhythm.alarm_patience())
             }
-            FieldKind::Parameter if reading.is_some_and(|it| !it.stale) => {
-                self.watched_since = now;
-                return None;
+            FieldKind::Parameter if vehicle.reading(node, field, now).is_some_and(|it| !it.stale) => None,
+            FieldKind::Parameter => {
+                lacks_parameter = true;
+                Some(self.watched_since.max(self.had_parameters) + Rhythm::SLOWEST_START)
             }
-            FieldKind::Parameter => self.watched_since + Rhythm::SLOWEST_START,
         };
+        let due = self.sources.iter().filter_map(|name| vehicle.find(name)).filter_map(due_of).min();
+        self.had_parameters = if lacks_parameter { self.had_parameters } else { now };
+        let due = due?;
         if now <= due || has_stopped {
             return None;
         }

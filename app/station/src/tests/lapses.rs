@@ -207,3 +207,28 @@ fn an_escape_in_a_derived_unit_is_spelt_out() {
     let rules = Rules::new(&workspace(r#"derived: [(name: "d", formula: "{A.b}", unit: "\u{1b}[2J")]"#)).unwrap();
     assert_eq!(rules.calibrations.get("Derived", "d").unit, "\\u{1b}[2J");
 }
+
+#[test]
+fn a_rule_for_every_namesake_or_for_looks_alone_lifts_no_block() {
+    let workspaces = [
+        r#"guards: {("Tank #7", "p_target"): (bounds: (max: 33)), ("Tank", "p_target"): ()}"#,
+        r#"calibrations: {("Tank", "p_targe"): (slope: 10), ("3", "p_target"): (decimals: 1)}"#,
+    ];
+    for workspace in workspaces {
+        assert_not_sent(&mut rig(workspace), "Tank.p_target", Value::F32(38.0), "did you mean Tank.p_target?");
+    }
+}
+
+#[test]
+fn a_formula_waits_for_a_slow_input_without_an_alarm() {
+    let mut rig = Rig::new(&Rig::config());
+    let mut slow = blueprint(9, "Pump");
+    slow.groups[0].period = ms(5000);
+    rig.nodes[0] = vec![tank(3, "Tank"), node(slow, 1.0)];
+    rig.use_workspace(&workspace(
+        r#"derived: [(name: "d", formula: "{Tank.p} + {Pump.p}")], limits: {("Derived", "d"): (critical: (max: 99))}"#,
+    ));
+    rig.plug();
+    rig.run_for(ms(30_000));
+    assert_eq!((&rig.store.alarms[..], rig.value("Derived.d")), (&[][..], Some(Value::F64(46.0))));
+}

@@ -78,9 +78,37 @@ pub(super) fn find(rules: &Rules, vehicle: &Vehicle) -> Vec<Lapse> {
         };
         Some(Lapse { kind, standing, rule: rule.clone(), key: key.clone(), cause })
     };
+    for (key, own) in &workspace.calibrations {
+        // A calibration's own key is a name on the bus, even if another field is shown by that name.
+        let direct = vehicle.find(key).map(|(node, field)| Meant { node, field, is_raw: false });
+        let is_replaced = |it: Meant<'_>| {
+            let name = vehicle.field_ref(it.node, it.field);
+            let winner = names.key_of(&name).filter(|winner| winner != key && !names.of(&name).has_units_of(own));
+            winner
+                .filter(|_| !own.keeps_value() || !own.unit.is_empty())
+                .map(|winner| format!("that of {winner} is used instead"))
+        };
+        lapses.extend(match direct {
+            Some(meant) => is_replaced(meant).map(|cause| Lapse {
+                kind: RuleKind::Calibration,
+                standing: Standing::Broken,
+                rule: key.clone(),
+                key: key.clone(),
+                cause: Some(cause),
+            }),
+            None => judge(RuleKind::Calibration, key, key, &is_replaced),
+        });
+    }
+    let of_calibrations = lapses.clone();
+    let stays_raw = |it: Meant<'_>| {
+        let name = vehicle.field_ref(it.node, it.field);
+        let missed = of_calibrations.iter().find(|lapse| !it.is_raw && lapse.blocks(rules, vehicle, &name))?;
+        Some(format!("{name} stays raw, as the calibration of {} is not in force", missed.rule))
+    };
     for (derived, formula) in workspace.derived.iter().zip(rules.formulas()) {
-        let is_derived =
-            |it: Meant<'_>| (it.node.key == NodeKey::DERIVED).then(|| "it uses another derived field".into());
+        let is_derived = |it: Meant<'_>| {
+            (it.node.key == NodeKey::DERIVED).then(|| "it uses another derived field".into()).or_else(|| stays_raw(it))
+        };
         let inputs = formula.inputs().iter().map(FieldRef::from_text);
         let failing = inputs.filter_map(|key| judge(RuleKind::Formula, &derived.field(), &key, &is_derived));
         lapses.extend(failing.min_by_key(|lapse| lapse.standing));
@@ -103,34 +131,19 @@ pub(super) fn find(rules: &Rules, vehicle: &Vehicle) -> Vec<Lapse> {
             let cause = Some("its formula is not in force".into());
             Lapse { kind: RuleKind::Limit, standing, rule: key.clone(), key: key.clone(), cause }
         });
-        let is_empty =
-            |_: Meant<'_>| (rule.always().is_open() && rule.cases.is_empty()).then(|| "it has no band".into());
-        let of_case =
-            |case: &Case| judge(RuleKind::Limit, key, &case.when, &|_| Condition::bind(case, vehicle, names).err()?);
+        let is_empty = |it: Meant<'_>| {
+            (rule.always().is_open() && rule.cases.is_empty())
+                .then(|| "it has no band".into())
+                .or_else(|| stays_raw(it))
+        };
+        let of_case = |case: &Case| {
+            judge(RuleKind::Limit, key, &case.when, &|it| {
+                Condition::bind(case, it, vehicle, names).err().or_else(|| stays_raw(it))
+            })
+        };
         let lapse =
             judge(RuleKind::Limit, key, key, &is_empty).or(of_formula).or_else(|| rule.cases.iter().find_map(of_case));
         lapses.extend(lapse);
-    }
-    for (key, own) in &workspace.calibrations {
-        // A calibration's own key is a name on the bus, even if another field is shown by that name.
-        let direct = vehicle.find(key).map(|(node, field)| Meant { node, field, is_raw: false });
-        let is_replaced = |it: Meant<'_>| {
-            let name = vehicle.field_ref(it.node, it.field);
-            let winner = names.key_of(&name).filter(|winner| winner != key && !names.of(&name).has_units_of(own));
-            winner
-                .filter(|_| !own.keeps_value() || !own.unit.is_empty())
-                .map(|winner| format!("that of {winner} is used instead"))
-        };
-        lapses.extend(match direct {
-            Some(meant) => is_replaced(meant).map(|cause| Lapse {
-                kind: RuleKind::Calibration,
-                standing: Standing::Broken,
-                rule: key.clone(),
-                key: key.clone(),
-                cause: Some(cause),
-            }),
-            None => judge(RuleKind::Calibration, key, key, &is_replaced),
-        });
     }
     lapses.sort_by_key(|lapse| (lapse.standing, lapse.kind));
     lapses
@@ -229,7 +242,12 @@ impl Lapse {
         if self.kind == RuleKind::Calibration {
             // A number that is meant in bar would go out raw.
             let scales = rules.workspace().calibrations.get(&self.key).is_some_and(|it| !it.keeps_value());
-            let is_settled = rules.calibrations.key_of(name).is_some_and(|key| key != self.key);
+            let in_use = rules.calibrations.of(name);
+            let is_settled = rules.calibrations.key_of(name).is_some_and(|key| key != self.key)
+                && !(in_use.keeps_value()
+                    && in_use.unit.is_empty()
+                    && in_use.states.is_empty()
+                    && in_use.name.is_none());
             return scales && !is_settled && is_candidate();
         }
         let search = vehicle.search(&self.key, &rules.calibrations);
@@ -243,11 +261,18 @@ impl Lapse {
         };
         // With a guard for each namesake, one that is away says nothing about the other.
         let is_of_namesake = |(reading, _): &(FieldRef, bool)| reading.node.starts_with(&format!("{} #", node.name));
+        let is_own_guard = |key: &FieldRef| {
+            let own = vehicle.search(key, &rules.calibrations);
+            own.found.iter().any(|it| it.node.key == node.key && it.field.name == field.name)
+                && own.readings.iter().all(|(reading, _)| reading.node != node.name)
+        };
         match () {
             _ if nodes.any(|named| named.key == node.key) => true,
             _ if search.readings.is_empty() => true,
             _ if self.standing == Standing::Broken => false,
-            _ if rules.guard(name).is_some() && search.readings.iter().all(is_of_namesake) => false,
+            _ if search.readings.iter().all(is_of_namesake) && rules.workspace().guards.keys().any(is_own_guard) => {
+                false
+            }
             _ => search.readings.iter().any(has_its_name) || is_candidate(),
         }
     }
@@ -261,10 +286,10 @@ impl Rules {
         lapses.find(|lapse| lapse.blocks(self, vehicle, name)).map(|lapse| lapse.sentence(self, vehicle))
     }
 
-    /// Why this field would be raw although a calibration seems to be meant for it.
-    pub fn missed_calibration(&self, vehicle: &Vehicle, name: &FieldRef) -> Option<String> {
+    /// The calibration that seems to be meant for this field, and leaves it raw.
+    pub fn missed_calibration(&self, vehicle: &Vehicle, name: &FieldRef) -> Option<&Lapse> {
         let mut lapses = self.lapses(vehicle).iter().filter(|it| it.kind == RuleKind::Calibration);
-        lapses.find(|lapse| lapse.blocks(self, vehicle, name)).map(|lapse| lapse.sentence(self, vehicle))
+        lapses.find(|lapse| lapse.blocks(self, vehicle, name))
     }
 
     /// A line for each rule that is not in force, or for all the calibrations that wait for one node.

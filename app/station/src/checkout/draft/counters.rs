@@ -11,6 +11,7 @@ const COUNTER_WORDS: &[&str] = &[
     "clock",
     "cnt",
     "count",
+    "countdown",
     "counter",
     "epoch",
     "micros",
@@ -21,9 +22,12 @@ const COUNTER_WORDS: &[&str] = &[
     "tick",
     "ticks",
     "time",
+    "timer",
     "timestamp",
     "uptime",
 ];
+/// These are clocks even if they move too slowly to be seen counting.
+const CLOCK_WORDS: &[&str] = &["epoch", "runtime", "timestamp", "uptime"];
 /// These count once a day or so, and only ever grow.
 const TALLY_WORDS: &[&str] = &["boot", "boots", "cycles"];
 
@@ -46,6 +50,14 @@ fn has_word(name: &str, words: &[&str]) -> bool {
 impl Observed<'_> {
     pub fn is_tally(&self) -> bool {
         self.data_type.integer_range().is_some() && self.calibration.unit.is_empty() && has_word(self.name, TALLY_WORDS)
+    }
+
+    pub fn is_named_counter(&self) -> bool {
+        has_word(self.name, COUNTER_WORDS)
+    }
+
+    pub fn is_slow_clock(&self) -> bool {
+        has_word(self.name, CLOCK_WORDS) && self.series.values().is_sorted() && self.series.values().all(|it| it >= 0.0)
     }
 
     pub fn counter(&self) -> Option<Counter> {
@@ -78,7 +90,7 @@ impl Observed<'_> {
         if !wraps_well || !rate.is_normal() || changes.iter().any(|step| step.signum() != first.signum()) {
             return None;
         }
-        let is_named = has_word(self.name, COUNTER_WORDS);
+        let is_named = self.is_named_counter();
         let is_even = changes.iter().all(|step| *step == first);
         let counts_frames = is_whole && is_even && changes.len() == steps.len();
         // In seconds, milliseconds or microseconds, and at no step far from that.
@@ -90,6 +102,8 @@ impl Observed<'_> {
             (rate - unit).abs() <= 0.02 * unit + grain / counting.seconds() && counting.steps.iter().all(is_near)
         });
         match changes.len() {
+            // A battery or a leak falls evenly too.
+            _ if first < 0.0 && !is_named => None,
             MANY.. if counts_frames => Some(2.0),
             4.. if keeps_time => Some(2.0),
             3.. if is_named && (is_even || keeps_time) => Some(3.0),

@@ -68,12 +68,18 @@ impl Observed<'_> {
             format!("{} to {}", number(low), number(high))
         });
         let is_switch = self.data_type == DataType::Bool || calibration.state(low).is_some_and(|it| it.value.is_some());
-        let is_small_integer = !self.data_type.is_float()
+        // Some messages carry nothing but floats. A zero in one is as likely a sensor at its stop.
+        let is_small_integer = (!self.data_type.is_float() || (low.fract() == 0.0 && low != 0.0))
             && calibration.keeps_value()
             && calibration.unit.is_empty()
             && (0.0..MOST_STATES).contains(&low);
         if is_counter {
             return (Band::default(), format!("Was {seen}. A counter or a clock, so it must count."));
+        } else if self.is_slow_clock() {
+            return (
+                Band { min: Some(0.0), max: None },
+                format!("Was {seen}. By its name a clock, too slow to be seen counting."),
+            );
         } else if low == high && self.is_tally() {
             return (
                 Band { min: Some(low), max: None },
@@ -188,7 +194,12 @@ mod tests {
         assert_eq!(counts(DataType::U8, |index| f64::from(index % 4)), Some(band(50.0, 200.0)));
         assert_eq!(counts(DataType::U8, |index| f64::from(index % 100)), Some(band(50.0, 200.0)));
         assert_eq!(counts(DataType::U32, |index| f64::from(9000 + index / 100)), Some(band(0.4, 1.6)));
-        assert_eq!(counts(DataType::F32, |index| 600.0 - f64::from(index) / 100.0), Some(band(-2.0, -0.5)));
+        let falling = |name| asked(name, DataType::F32, 100.0, Limits::default(), |it| 600.0 - f64::from(it) / 100.0).1;
+        assert_eq!([falling("countdown"), falling("batt_mv")], [Some(band(-2.0, -0.5)), None]);
+        assert_eq!(
+            range("uptime_min", DataType::U16, |it| f64::from(16 + it / 400)),
+            Band { min: Some(0.0), max: None }
+        );
         assert_eq!(range("bootCount", DataType::U16, |_| 41.0), Band { min: Some(41.0), max: None });
     }
 
@@ -225,5 +236,10 @@ mod tests {
     #[test]
     fn a_steady_count_of_errors_has_to_stay_zero() {
         assert_eq!(range("error_count", DataType::U32, |_| 0.0), band(0.0, 0.0));
+    }
+
+    #[test]
+    fn a_state_may_come_as_a_float() {
+        assert_eq!(range("mode", DataType::F32, |_| 6.0), band(6.0, 6.0));
     }
 }

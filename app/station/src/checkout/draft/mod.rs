@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use padcheck_model::text::printable;
-use padcheck_model::{EventKind, FieldKind, Knowledge, Liveness, Node, Rhythm, Severity, Timestamp};
+use padcheck_model::{EventKind, FieldKind, Knowledge, Liveness, Node, ProtocolKind, Rhythm, Severity, Timestamp};
 
 use super::file::ChecklistFile;
 use super::format::{Checklist, Step};
@@ -138,10 +138,12 @@ impl Drafting {
             };
             Some((need, node, field))
         });
-        let slowest = needs
-            .max_by(|a, b| a.0.total_cmp(&b.0))
-            .filter(|(need, ..)| *need > SECONDS && self.options.watch.is_none());
-        let of_seconds = slowest.map_or(SECONDS, |(need, ..)| need.min(DraftOptions::MOST_SECONDS));
+        // Where nodes do not list their fields, a slow one is unknown until it is first heard.
+        let lists_fields = store.buses.iter().all(|bus| bus.setup.protocol == ProtocolKind::LiquidCan);
+        let least = if lists_fields { SECONDS } else { Rhythm::SLOWEST_START.as_secs_f64() };
+        let slowest =
+            needs.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|(need, ..)| *need > least && self.options.watch.is_none());
+        let of_seconds = slowest.map_or(least, |(need, ..)| need.min(DraftOptions::MOST_SECONDS));
         self.progress = Progress {
             seconds,
             of_seconds: self.options.watch.map_or(of_seconds, |watch| watch.as_secs_f64().max(SECONDS)),

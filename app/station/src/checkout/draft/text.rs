@@ -1,6 +1,6 @@
 //! Spells a draft out as RON, with comments.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use padcheck_model::text::{self, printable};
 use padcheck_model::{Calibration, Field, FieldKind, FieldRef, Knowledge, Liveness, Node, Origin, Timestamp};
@@ -10,7 +10,7 @@ use super::margins::{MARGIN, Observed};
 use crate::checkout::series::Series;
 use crate::checkout::steps::bad_frames;
 use crate::store::Store;
-use crate::workspace::{Band, RuleKind, Rules};
+use crate::workspace::{Band, Rules};
 
 struct Writer<'a> {
     store: &'a Store,
@@ -41,22 +41,23 @@ fn band(band: Band) -> String {
     format!("({})", ends.into_iter().flatten().collect::<Vec<_>>().join(", "))
 }
 
-/// The entries that make the list need no workspace: the units of every field, and the formulas and limits in force.
+/// The entries that make the list need no workspace: the units of every field, and the formulas and limits. Those that
+/// are not in force go along, so that each run tells of them.
 fn own_rules(store: &Store, rules: &Rules) -> String {
     let (vehicle, workspace) = (&store.vehicle, rules.workspace());
-    let fields =
-        vehicle.nodes_and_derived().flat_map(|node| node.fields.iter().map(|field| vehicle.field_ref(node, field)));
-    let is_in_force =
-        |kind: RuleKind, rule: &FieldRef| rules.lapses(vehicle).iter().all(|it| (it.kind, &it.rule) != (kind, rule));
+    let mut units: BTreeMap<FieldRef, &Calibration> = BTreeMap::new();
+    for name in
+        vehicle.nodes_and_derived().flat_map(|node| node.fields.iter().map(|field| vehicle.field_ref(node, field)))
+    {
+        let missed = rules.missed_calibration(vehicle, &name).map(|lapse| lapse.rule.clone());
+        units.extend(missed.and_then(|key| Some((key.clone(), workspace.calibrations.get(&key)?))));
+        units.insert(name.clone(), rules.calibrations.of(&name));
+    }
+    units.retain(|_, calibration| **calibration != Calibration::default());
     let entry = |key: &FieldRef, value: String| format!("        {}: {value},\n", spelt(key));
-    let units: String = fields
-        .filter(|name| *rules.calibrations.of(name) != Calibration::default() && is_in_force(RuleKind::Formula, name))
-        .map(|name| entry(&name, spelt(rules.calibrations.of(&name))))
-        .collect();
-    let derived = workspace.derived.iter().filter(|derived| is_in_force(RuleKind::Formula, &derived.field()));
-    let derived: String = derived.map(|derived| format!("        {},\n", spelt(derived))).collect();
-    let limits = workspace.limits.iter().filter(|(key, _)| is_in_force(RuleKind::Limit, key));
-    let limits: String = limits.map(|(key, limits)| entry(key, spelt(limits))).collect();
+    let units: String = units.iter().map(|(name, calibration)| entry(name, spelt(calibration))).collect();
+    let derived: String = workspace.derived.iter().map(|derived| format!("        {},\n", spelt(derived))).collect();
+    let limits: String = workspace.limits.iter().map(|(key, limits)| entry(key, spelt(limits))).collect();
     let mut text = format!("    units: {{\n{units}    }},\n");
     text.extend((!derived.is_empty()).then(|| format!("    derived: [\n{derived}    ],\n")));
     text.extend((!limits.is_empty()).then(|| {
@@ -255,6 +256,9 @@ impl Writer<'_> {
         let changes_within = observed.changes_within().filter(|it| counter.is_none() && fits(it));
         if range.is_open() && counter.is_none() {
             self.warnings.push(format!("{title} has no range, as it switched while it was watched"));
+        } else if range.is_open() && !observed.is_named_counter() {
+            self.warnings
+                .push(format!("{title} has no range, as it moves like a counter; give it one if it is a measurement"));
         } else if series.samples.len() < super::SAMPLES as usize - 1 {
             self.warnings.push(format!(
                 "{title} sent only {}, so its range is wide",

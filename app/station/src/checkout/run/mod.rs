@@ -4,6 +4,7 @@
 //! After a failure no further stage begins, and the clean-up runs without waiting for anybody.
 
 mod actions;
+mod doubts;
 mod overall;
 mod reporting;
 mod slot;

@@ -8,12 +8,12 @@ use padcheck_model::text::printable;
 use padcheck_model::{EventKind, FieldRef, Knowledge, Liveness, Node, NodeKey, Severity, Timestamp};
 
 use crate::checkout::format::{Checklist, Step};
-use crate::checkout::report::Report;
+use crate::checkout::report::{Report, StepReport};
 use crate::checkout::series::Series;
 use crate::checkout::steps::new_tare;
 use crate::history::Track;
 use crate::store::Store;
-use crate::workspace::{Condition, Level, RuleKind, Rules, Standing};
+use crate::workspace::{Condition, Level, Rules};
 
 /// More would tell nothing new.
 const MOST_REMARKS: usize = 100;
@@ -128,7 +128,7 @@ impl Overall {
                 remark(self, level_of(node.health), "still reports that it is not well");
             }
             // Those that a step lists are that step's to judge, and the operator's to waive.
-            if list.expected_nodes().any(|expected| node.answers_to(&expected.name)) {
+            if list.expected_nodes().any(|expected| expected.means(node, &store.vehicle)) {
                 continue;
             }
             match node.liveness {
@@ -225,25 +225,19 @@ impl Overall {
         }
     }
 
-    /// A limit that is not in force must not give GO to the very value that it was written against.
-    pub fn watch_lapses(&mut self, store: &Store, rules: &Rules) {
-        let vehicle = &store.vehicle;
-        for lapse in rules.lapses(vehicle).iter().filter(|it| it.kind == RuleKind::Limit && it.key == it.rule) {
-            let critical = rules.workspace().limits[&lapse.rule].critical;
-            let is_absent_namesake = lapse.standing == Standing::Waiting && lapse.key.node.contains(" #");
-            for meant in lapse.candidates(rules, vehicle).into_iter().filter(|_| !is_absent_namesake) {
-                let name = vehicle.field_ref(meant.node, meant.field);
-                let raw = vehicle.reading(meant.node, meant.field, store.now).map(|it| it.value.as_f64());
-                let value = raw.map(|raw| if meant.is_raw { raw } else { rules.calibrations.of(&name).apply(raw) });
-                if rules.limits(&name).is_none() && value.is_some_and(|value| !critical.contains(value)) {
-                    let text = format!(
-                        "{} is outside the critical band of {}, a limit that is not in force",
-                        rules.title(&name),
-                        lapse.rule
-                    );
-                    self.remark(Level::Critical, &name, text);
-                }
-            }
+    /// Steps know their nodes by the labels that they had when the run was planned.
+    pub fn watch_labels(&mut self, store: &Store, steps: &[StepReport]) {
+        let of_fields =
+            steps.iter().flat_map(StepReport::failures).filter(|it| it.field.is_some() && it.check != "presence");
+        for label in of_fields.filter_map(|it| it.node.as_ref()).filter(|it| store.vehicle.nodes_called(it).count() > 1)
+        {
+            let text =
+                format!("a second node called {label} joined during the run, so its steps lost track of it; run again");
+            self.remark(Level::Critical, label, text);
         }
+    }
+
+    pub fn object(&mut self, doubts: Vec<(FieldRef, String)>) {
+        doubts.into_iter().for_each(|(field, text)| self.remark(Level::Critical, field, text));
     }
 }

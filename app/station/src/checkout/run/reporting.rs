@@ -117,6 +117,7 @@ impl Run {
         if self.report.phase.has_ended() {
             self.sum_up_basis(store);
         }
+        self.overall.watch_labels(store, &self.report.steps);
         self.overall.sum_up(&mut self.report);
         let report = &mut self.report;
         report.ended = store.now;

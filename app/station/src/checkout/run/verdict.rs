@@ -3,9 +3,9 @@
 //! A GO waits for a roll call: every node, sensor and parameter that has passed is seen once more. So a fault that is
 //! there when the last step ends is found, however slowly its field is sent.
 
-use padcheck_model::text;
+use padcheck_model::{Rhythm, text};
 
-use super::{Run, is_at_end_of_file};
+use super::{Run, doubts, is_at_end_of_file};
 use crate::checkout::report::{Status, StepReport};
 use crate::live::{Command, Role};
 use crate::store::Store;
@@ -22,10 +22,18 @@ impl Run {
         if !(self.overall.has_heard_all(store, since, is_at_end) && is_confirmed) {
             return false;
         }
+        let all_rules = || std::iter::once(&self.rules).chain(&self.own);
+        let mut doubts: Vec<_> = all_rules().flat_map(|rules| doubts::untripped(store, rules)).collect();
+        // The next samples tell a spike from a fault.
+        if !doubts.is_empty() && !is_at_end && store.now.since(since) < Rhythm::SLOWEST_START {
+            return false;
+        }
+        doubts.extend(all_rules().flat_map(|rules| doubts::unlimited(store, rules)));
+        self.overall.object(doubts);
         self.is_last_look = true;
         (0..steps).for_each(|index| self.tick_step(index, store, false));
         self.is_last_look = false;
-        std::iter::once(&self.rules).chain(&self.own).for_each(|rules| self.overall.watch_lapses(store, rules));
+
         true
     }
 

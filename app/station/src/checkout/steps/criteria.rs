@@ -103,7 +103,9 @@ impl Judge<'_> {
         let is_wild =
             |(time, step): &(f64, f64)| step * direction < 0.0 || step.abs() > fastest * (time + LATENESS) + 1.0;
         Some(match () {
-            _ if counting.steps.iter().any(is_wild) => (rate, "jumped, or went the other way".into(), false),
+            _ if counting.steps.iter().any(is_wild) => {
+                (rate, "jumped, or went the other way (if it wrapped, give wraps_at)".into(), false)
+            }
             _ if rate == 0.0 || self.series.longest_standstill() > patience => (rate, "stood still".into(), false),
             // A slow counter may just have missed a step.
             _ => (

@@ -97,6 +97,8 @@ fn revoke(report: &mut StepReport, failure: Finding) {
         Some(known) => *known = failure,
         None => report.findings.push(failure),
     }
+    // Bad data explains whatever else has failed.
+    report.findings.sort_by_key(|it| (it.check.as_str(), it.outcome) != ("data", Outcome::Failed));
 }
 
 impl Context<'_> {

@@ -18,7 +18,10 @@ impl Person {
             (Self::Confirms(_), _) if ["y", "yes"].contains(&text.to_lowercase().as_str()) => {
                 ("confirmed".into(), None, true)
             }
-            (Self::Confirms(_), _) => ("not confirmed".into(), None, false),
+            (Self::Confirms(_), _) if ["", "n", "no"].contains(&text.to_lowercase().as_str()) => {
+                ("not confirmed".into(), None, false)
+            }
+            (Self::Confirms(_), _) => (format!("not confirmed, as {text:?} is not yes"), None, false),
             (Self::Enters(step), Ok(number)) => {
                 (format!("{number} {}", step.unit).trim_end().into(), Some(number), step.range.contains(number))
             }

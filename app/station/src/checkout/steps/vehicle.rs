@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use padcheck_model::text::{count, suggestion};
-use padcheck_model::{Event, EventKind, Knowledge, Liveness, Node, NodeKey, Problem, Severity, Vehicle};
+use padcheck_model::{Event, EventKind, Knowledge, Liveness, LookupError, Node, NodeKey, Problem, Severity, Vehicle};
 
 use super::{Activity, Context, latch, so_far};
 use crate::checkout::format::{ExpectedNode, VehicleStep};
@@ -28,9 +28,21 @@ pub(in crate::checkout) fn bad_frames(node: &Node) -> u64 {
     kinds.iter().filter_map(|kind| node.problems.get(kind)).sum()
 }
 
+impl ExpectedNode {
+    /// Its ID tells it from a namesake.
+    fn find<'a>(&self, vehicle: &'a Vehicle) -> Result<&'a Node, LookupError> {
+        let exact = self.id.and_then(|id| vehicle.find_node(&format!("{} #{id}", self.name)).ok());
+        exact.map_or_else(|| vehicle.find_node(&self.name), Ok)
+    }
+
+    pub(in crate::checkout) fn means(&self, node: &Node, vehicle: &Vehicle) -> bool {
+        self.find(vehicle).is_ok_and(|found| found.key == node.key)
+    }
+}
+
 /// Whether the node is as well known and as alive as the list asks.
 pub(in crate::checkout) fn is_as_expected(expected: &ExpectedNode, vehicle: &Vehicle) -> bool {
-    let Ok(node) = vehicle.find_node(&expected.name) else { return false };
+    let Ok(node) = expected.find(vehicle) else { return false };
     let known =
         if expected.registered { node.knowledge == Knowledge::Complete } else { node.knowledge != Knowledge::Conflict };
     known && if expected.heartbeats { node.liveness == Liveness::Answering } else { node.liveness != Liveness::Silent }
@@ -50,7 +62,7 @@ impl VehicleWatch {
     }
 
     fn listed(&self, vehicle: &Vehicle, node: &Node) -> Option<&ExpectedNode> {
-        self.step.nodes.iter().find(|it| vehicle.find_node(&it.name).is_ok_and(|found| found.key == node.key))
+        self.step.nodes.iter().find(|it| it.means(node, vehicle))
     }
 
     fn collect_troubles(&mut self, cx: &Context<'_>) {
@@ -77,9 +89,15 @@ impl VehicleWatch {
             (false, true) => "answering",
             (false, false) => "heard",
         };
-        let Ok(node) = vehicle.find_node(&expected.name) else {
-            let hint = suggestion(&expected.name, strangers.iter().map(String::as_str));
-            return vec![Finding::new("state", state, format!("missing{hint}"), false)];
+        let node = match expected.find(vehicle) {
+            Ok(node) => node,
+            Err(error @ LookupError::Ambiguous { .. }) => {
+                return vec![Finding::new("state", state, error.to_string(), false)];
+            }
+            Err(_) => {
+                let hint = suggestion(&expected.name, strangers.iter().map(String::as_str));
+                return vec![Finding::new("state", state, format!("missing{hint}"), false)];
+            }
         };
         let measured = match node.state() {
             "heard" if expected.heartbeats => "heard, but not answering heartbeats",

@@ -401,3 +401,68 @@ fn a_slow_vehicle_is_watched_long_enough_and_never_taken_for_silent() {
         }
     }
 }
+
+#[test]
+fn a_limit_that_cannot_trip_gives_no_go_to_the_value_it_was_written_against() {
+    let idle = |limit: &str, when: &str, is: &str| {
+        format!(r#"limits: {{{limit}: (cases: [(when: {when}, is: [{is}], critical: (max: 2))])}}"#)
+    };
+    let workspaces = [
+        idle(r#"("Tank", "P")"#, r#"("Tank", "armed")"#, "false"),
+        idle(r#"("Tank", "p")"#, r#"("Tank", "armde")"#, "false"),
+        idle(r#"("Tank", "p")"#, r#"("Tank", "n")"#, "1.5"),
+        r#"limits: {("Tank", "p"): (critical: (max: 2), trip_after: 100000)}"#.into(),
+        r#"limits: {("Tank", "armed"): (critical: (min: 1), trip_after: 10)}"#.into(),
+        r#"calibrations: {("tank", "p"): (slope: 10)}, limits: {("Tank", "p"): (critical: (max: 100))}"#.into(),
+    ];
+    for workspace in workspaces {
+        let report = bench(&workspace, NODES).0.finish();
+        assert_eq!((report.verdict, report.objections.len()), (Some(Verdict::NoGo), 1), "{workspace}");
+    }
+    let burning = idle(r#"("Tank", "P")"#, r#"("Tank", "armed")"#, "true");
+    assert_eq!(bench(&burning, NODES).0.finish().headline, "GO, 1 rule not in force (SIMULATION)");
+}
+
+#[test]
+fn a_namesake_takes_no_condition_away_and_a_listed_id_tells_it_apart() {
+    let with_namesake = |workspace: &str| {
+        let (mut rig, _) = vehicle(workspace, 20);
+        let parameters = vec![Parameter::new("armed", Value::Bool(true))];
+        rig.nodes[0].push(node(Blueprint { parameters, ..blueprint(4, "Tank") }, 30.0));
+        rig.plug();
+        Bench::new(rig, list(r#"Vehicle(name: "N", seconds: 1, nodes: [(name: "Tank", id: 3)], allow_others: true)"#))
+            .finish()
+    };
+    assert_eq!(with_namesake("").verdict, Some(Verdict::Go));
+    let conditional =
+        r#"limits: {("Tank", "p"): (cases: [(when: ("Tank", "armed"), is: [false], critical: (max: 2))])}"#;
+    assert_eq!(
+        with_namesake(conditional).objections,
+        ["Tank #3.p is outside its critical band; the worst value is 30.000"]
+    );
+    let derived = r#"derived: [(name: "d", formula: "{Tank.p}")], limits: {("Derived", "d"): (critical: (max: 2))}"#;
+    assert_eq!(with_namesake(derived).verdict, Some(Verdict::NoGo));
+}
+
+#[test]
+fn a_formula_of_parameters_holds_its_value() {
+    let workspace =
+        r#"derived: [(name: "d", formula: "{Tank.armed} + 1")], limits: {("Derived", "d"): (critical: (max: 2))}"#;
+    let (mut rig, _) = vehicle(workspace, 20);
+    rig.run_for(ms(20_000));
+    assert_eq!(Bench::new(rig, list(NODES)).finish().headline, "GO (SIMULATION)");
+}
+
+#[test]
+fn a_draft_takes_along_the_limits_that_are_not_in_force() {
+    let (mut rig, _) = vehicle(r#"limits: {("Tank", "P"): (critical: (max: 2))}"#, 20);
+    let mut drafting = Drafting::new(rules_of(&rig), Default::default(), &rig.store);
+    let draft = loop {
+        rig.run_for(LOOK);
+        if let Some(draft) = drafting.tick(&rig.store) {
+            break draft.unwrap();
+        }
+    };
+    let report = Bench::new(vehicle("", 20).0, ChecklistFile::parse(&draft.text).unwrap()).finish();
+    assert_eq!((report.verdict, report.rules_not_in_force.len()), (Some(Verdict::NoGo), 1));
+}
