@@ -139,7 +139,7 @@ fn edits_to_a_borrowed_workspace_are_not_dropped_unasked() {
     window.act(Action::Show(DialogKind::Field(FieldRef::new("EngineECU", "p_chamber"))));
     window.settle();
     window.click("Add limits that depend on…");
-    window.click("EngineECU ⏵");
+    window.click("EngineECU");
     window.click("state");
     window.fill("States of condition 1", "IDLE; SAFE");
     window.fill("Critical under condition 1 maximum", "0,5");
