@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use padcheck_station::folders;
+use padcheck_files::folders;
 
 use crate::facts;
 use crate::output::note;

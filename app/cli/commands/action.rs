@@ -98,7 +98,7 @@ pub fn run(args: &Args) -> Result<()> {
         ActionState::Done { text, output: bytes } => {
             output::result(printable(&format!("{}: done: {text}", action.title)))?;
             match (bytes, &args.output) {
-                (Some(bytes), Some(path)) => Ok(padcheck_recording::atomic_write(path, &bytes)?),
+                (Some(bytes), Some(path)) => Ok(padcheck_files::atomic_write(path, &bytes)?),
                 (Some(bytes), None) => output::result(bytes.iter().map(|b| format!("{b:02X}")).collect::<String>()),
                 (None, _) => Ok(()),
             }

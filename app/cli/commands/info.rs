@@ -14,9 +14,13 @@ use crate::interrupt::is_interrupted;
 use crate::options::Meaning;
 use crate::output;
 
-pub const AFTER_HELP: &str = "\
-It reads Padcheck's recordings, candump, Vector ASC and BLF, PEAK TRC, and SavvyCAN's and python-can's CSV, gzipped too.
-A cut or damaged file is read as far as it is intact, with exit status 0; warnings say what is missing.";
+pub fn after_help() -> String {
+    format!(
+        "It reads Padcheck's recordings, and logs of {}, gzipped too.
+A cut or damaged file is read as far as it is intact, with exit status 0; warnings say what is missing.",
+        padcheck_recording::Format::logs()
+    )
+}
 
 const MOST_ALARMS: usize = 50;
 

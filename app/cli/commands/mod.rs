@@ -57,7 +57,7 @@ pub enum Command {
     #[command(after_help = HEARTBEATS)]
     Record(record::Args),
     /// Tell what a recording or a log holds: duration, nodes, counts, losses and damage
-    #[command(after_help = info::AFTER_HELP)]
+    #[command(after_help = info::after_help())]
     Info(info::Args),
     /// Write a recording or a log as CSV, Parquet, MCAP, candump or ASC
     #[command(after_help = export::AFTER_HELP)]

@@ -1,9 +1,9 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use padcheck_files::{ConfigFile, Stamp};
 use padcheck_model::text::count;
 use padcheck_model::{FieldKind, FieldRef};
-use padcheck_station::config_file::{ConfigFile, Stamp};
 use padcheck_station::parameter_set::{Difference, ParameterSet, job_for};
 
 use super::write::{Hazard, carry_out};

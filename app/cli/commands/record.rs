@@ -55,7 +55,7 @@ pub fn run(args: &Args) -> Result<()> {
     if args.markers {
         std::thread::spawn(move || {
             let mut lines = std::io::stdin().lock().split(b'\n').map_while(Result::ok);
-            lines.try_for_each(|line| typed.send(padcheck_recording::text::decode(&line).replace('\u{feff}', "")))
+            lines.try_for_each(|line| typed.send(padcheck_files::text::decode(&line).replace('\u{feff}', "")))
         });
     }
     let mut has_served = false;

@@ -111,6 +111,14 @@ pub fn size(bytes: u64) -> String {
     }
 }
 
+/// `a, b or c`.
+pub fn one_of(choices: &[impl AsRef<str>]) -> String {
+    match &choices.iter().map(AsRef::as_ref).collect::<Vec<&str>>()[..] {
+        [most @ .., last] if !most.is_empty() => format!("{} or {last}", most.join(", ")),
+        few => few.concat(),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

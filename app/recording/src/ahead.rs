@@ -7,7 +7,7 @@ use std::thread::JoinHandle;
 use padcheck_model::Record;
 
 use crate::findings::Findings;
-use crate::reader::Source;
+use crate::source::Source;
 
 const MOST_WAITING_BATCHES: usize = 8;
 

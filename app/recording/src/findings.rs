@@ -67,7 +67,7 @@ impl Findings {
         if let Some(bus) = known(&self.setup.buses, name) {
             return Ok(bus as u8);
         }
-        let source = printable(&crate::text::decode(name));
+        let source = printable(&padcheck_files::text::decode(name));
         if let Some(bus) = known(&self.setup.buses, source.as_bytes()) {
             return Ok(bus as u8);
         }

@@ -3,17 +3,16 @@
 //! Internal to Padcheck: nothing here is a stable interface.
 
 mod ahead;
-mod atomic;
-mod error;
+
 pub mod export;
 mod findings;
-mod input;
+mod format;
+mod guards;
 mod logs;
 mod mcap_file;
 mod reader;
-pub mod text;
+mod source;
 
-pub use atomic::{AtomicFile, atomic_write};
-pub use error::Error;
+pub use format::Format;
 pub use mcap_file::{Writer, overview};
-pub use reader::{Format, Reader};
+pub use reader::Reader;

@@ -1,76 +1,17 @@
-use std::fmt;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use padcheck_model::{Record, RecordItem, Setup};
+use padcheck_files::{Error, Input, text};
+use padcheck_model::{Record, Setup};
 
 use crate::ahead::Ahead;
 use crate::findings::Findings;
-use crate::input::{Counted, Gauge, Gunzip, Input};
-use crate::{Error, logs, mcap_file, text};
-
-/// How much of a file is looked at to tell its format.
-pub(crate) const HEAD: usize = 64 * 1024;
-/// Few enough to stay in the processor's cache, and so many that waking another thread is rare.
-const RECORDS_AT_ONCE: usize = 2048;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
-    Recording,
-    Candump,
-    Asc,
-    Blf,
-    Trc,
-    SavvyCanCsv,
-    PythonCanCsv,
-}
-
-impl Format {
-    /// A stable name for JSON.
-    pub fn key(self) -> &'static str {
-        self.names().0
-    }
-
-    fn names(self) -> (&'static str, &'static str) {
-        match self {
-            Self::Recording => ("mcap", "Padcheck recording"),
-            Self::Candump => ("candump", "candump log"),
-            Self::Asc => ("asc", "Vector ASC log"),
-            Self::Blf => ("blf", "Vector BLF log"),
-            Self::Trc => ("trc", "PEAK TRC log"),
-            Self::SavvyCanCsv => ("savvycan_csv", "SavvyCAN CSV log"),
-            Self::PythonCanCsv => ("python_can_csv", "python-can CSV log"),
-        }
-    }
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.names().1)
-    }
-}
-
-/// The reader of one format.
-pub(crate) trait Source: Send {
-    /// Appends one record, unless the file has ended. Returned, it would be copied at each level, which is much slower.
-    fn next(&mut self, findings: &mut Findings, records: &mut Vec<Record>) -> io::Result<bool>;
-
-    /// Appends a batch, which ends early with a record that changes the setup. Tells whether there may be more.
-    fn fill(&mut self, findings: &mut Findings, records: &mut Vec<Record>) -> io::Result<bool> {
-        let (revision, mut room) = (findings.setup_revision, RECORDS_AT_ONCE);
-        while room > 0 && findings.setup_revision == revision {
-            if !self.next(findings, records)? {
-                return Ok(false);
-            }
-            // Events and descriptions can be large, so few of them may wait.
-            let is_small = matches!(records.last(), Some(Record { item: RecordItem::Activity(_), .. }));
-            room = if is_small { room - 1 } else { room / 2 };
-        }
-        Ok(true)
-    }
-}
+use crate::format::Format;
+use crate::guards::{Counted, Gauge, Gunzip};
+use crate::source::{HEAD, Source};
+use crate::{logs, mcap_file};
 
 enum Supply {
     Here(Box<dyn Source>),
@@ -217,7 +158,7 @@ impl Reader {
     }
 }
 
-type Recognised = Result<(Format, Box<dyn Source>), &'static str>;
+type Recognised = Result<(Format, Box<dyn Source>), String>;
 
 fn recognise(mut input: Input, gauge: &Arc<Gauge>) -> io::Result<Recognised> {
     if input.peek(2)?.starts_with(&[0x1f, 0x8b]) {
@@ -225,16 +166,18 @@ fn recognise(mut input: Input, gauge: &Arc<Gauge>) -> io::Result<Recognised> {
     }
     let head = input.peek(HEAD)?;
     if head.is_empty() {
-        return Ok(Err(if gauge.gzip_broken.load(Relaxed) { "is a cut or damaged gzip file" } else { "is empty" }));
+        return Ok(Err(
+            if gauge.gzip_broken.load(Relaxed) { "is a cut or damaged gzip file" } else { "is empty" }.into()
+        ));
     }
     if head.starts_with(b"PK\x03\x04") {
-        return Ok(Err("is a ZIP archive or an Excel workbook; unpack it, or open the log that it was made from"));
+        return Ok(Err(
+            "is a ZIP archive or an Excel workbook; unpack it, or open the log that it was made from".into()
+        ));
     }
     if mcap_file::recognise(head) {
         return Ok(Ok((Format::Recording, Box::new(mcap_file::Records::new(input)?))));
     }
-    Ok(logs::open(input)?.ok_or(
-        "is neither a recording nor a log that Padcheck reads: \
-         candump, Vector ASC or BLF, PEAK TRC, SavvyCAN or python-can CSV",
-    ))
+    Ok(logs::open(input)?
+        .ok_or_else(|| format!("is neither a recording nor a log that Padcheck reads: {}", Format::logs())))
 }

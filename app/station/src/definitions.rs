@@ -3,11 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use padcheck_files::FileError;
 use padcheck_model::text::size;
 use padcheck_model::{BusSetup, DefinitionFile, ProtocolKind};
 use padcheck_protocols::{DefinitionError, Definitions};
-
-use crate::config_file::FileError;
 
 const MOST_FILES: usize = 4096;
 /// For all buses together, as a recording has to hold them in one record.
@@ -104,7 +103,7 @@ impl Search {
         }
         self.paths.push(path.into());
         if !self.only_looks {
-            let text = padcheck_recording::text::read_file(path, MOST_BYTES).map_err(FileError::new)?;
+            let text = padcheck_files::text::read_file(path, MOST_BYTES).map_err(FileError::new)?;
             // Text that is copied from a web page or a mail has no-break spaces, which no parser takes for spaces.
             let text = text.replace('\u{a0}', " ");
             self.bytes += text.len() as u64;

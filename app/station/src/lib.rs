@@ -3,12 +3,10 @@
 //! Internal to Padcheck: nothing here is a stable interface.
 
 pub mod checkout;
-pub mod config_file;
 mod decoder;
 pub mod definitions;
 mod derived;
 pub mod export;
-pub mod folders;
 mod health;
 pub mod history;
 mod limits;
@@ -17,7 +15,6 @@ pub mod overview;
 pub mod parameter_set;
 mod playback;
 pub mod replay;
-mod ron_layout;
 pub mod settings;
 mod source;
 pub mod store;

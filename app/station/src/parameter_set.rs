@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use padcheck_files::ConfigFile;
 use padcheck_model::{
     Calibrations, Change, DataType, FieldKind, FieldRef, Knowledge, LookupError, Meant, Timestamp, Value, Vehicle,
 };
 use serde::{Deserialize, Serialize};
 
-use crate::config_file::ConfigFile;
 use crate::live::{WriteJob, WriteRequest};
 use crate::workspace::each_field_once;
 

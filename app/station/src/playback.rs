@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use padcheck_files::{Error, FileError};
 use padcheck_model::{
     BusSetup, Event, EventKind, Knowledge, NodeDescription, NodeKey, NodeUpdate, ProtocolKind, Severity, Timestamp,
     Vehicle,
 };
-use padcheck_recording::{Error, Format, Reader};
+use padcheck_recording::{Format, Reader};
 
-use crate::config_file::FileError;
 use crate::decoder::{Batch, Decoder, VehicleChange};
 use crate::definitions::{DefinedBus, check_use};
 use crate::workspace::Rules;

@@ -2,11 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use padcheck_files::{ConfigFile, FileError, Stamp, folders};
 use padcheck_model::{Timestamp, text};
 use serde::{Deserialize, Serialize};
-
-use crate::config_file::{ConfigFile, FileError, Stamp};
-use crate::folders;
 
 const RECENT_FILES: usize = 8;
 

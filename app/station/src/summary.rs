@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use padcheck_files::Error;
 use padcheck_model::{
     Activity, BusSetup, Direction, Event, EventKind, LossCause, NodeKey, Origin, Record, RecordItem, Severity,
     Timestamp, Vehicle,
 };
-use padcheck_recording::{Error, Format};
+use padcheck_recording::Format;
 
 use crate::{Batch, Playback, PlaybackOptions};
 

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use padcheck_files::{FileError, Stamp};
 use padcheck_model::{Knowledge, Vehicle};
-use padcheck_station::config_file::{FileError, Stamp};
 use padcheck_station::workspace::{Connection, Rules, Tile, Workspace};
 
 use crate::panes::Panes;

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use eframe::egui;
-use padcheck_station::config_file::Stamp;
+use padcheck_files::Stamp;
 
 use crate::document::Document;
 

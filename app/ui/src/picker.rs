@@ -26,7 +26,7 @@ impl FilePurpose {
     pub(crate) fn request(&self) -> Request {
         let (title, want, extensions): (_, _, &[&'static str]) = match self {
             Self::OpenRecording => {
-                ("Open a recording or log", Want::Existing, &["mcap", "log", "asc", "blf", "trc", "csv", "gz", "txt"])
+                ("Open a recording or log", Want::Existing, &padcheck_recording::Format::extensions())
             }
             Self::Record => ("Record to", Want::New, &["mcap"]),
             Self::RecordingsFolder => ("Folder for recordings", Want::Folder, &[]),

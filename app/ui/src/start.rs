@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use eframe::glow::{self, HasContext};
 use eframe::{Renderer, egui};
-use padcheck_station::folders;
+use padcheck_files::folders;
 use winit::window::UserAttentionType;
 
 use crate::{Action, Alerts, App, Launch, Surroundings, Urgency};

@@ -185,7 +185,7 @@ fn id_after_data(mut words: Words<'_>) -> Option<(u32, bool)> {
 fn parse_date(line: &[u8]) -> Option<DateTime> {
     const MONTHS: [&str; 12] =
         ["jan", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez"];
-    let text = crate::text::decode(line).to_lowercase();
+    let text = padcheck_files::text::decode(line).to_lowercase();
     let words: Vec<&str> = text.split_whitespace().collect();
     let clock = words.iter().position(|word| word.contains(':'))?;
     let [month, day, clock, after @ ..] = &words[clock.checked_sub(2)?..] else { return None };

@@ -6,12 +6,13 @@ use std::io;
 
 use flate2::{Decompress, FlushDecompress, Status};
 use jiff::civil::DateTime;
+use padcheck_files::Input;
 use padcheck_model::{Activity, Direction, FrameKind, Record, RecordItem, Timestamp};
 
 use super::words::{self, SOME_ERROR};
 use crate::findings::Findings;
-use crate::input::{Input, check_expansion, le};
-use crate::reader::Source;
+use crate::guards::{check_expansion, le};
+use crate::source::Source;
 
 pub(super) const MAGIC: &[u8] = b"LOGG";
 const OBJECT_MAGIC: &[u8] = b"LOBJ";

@@ -6,7 +6,7 @@ use padcheck_model::{Activity, Direction, FrameKind, Timestamp};
 use super::lines::{LineFormat, Parsed, record};
 use super::words::{self, BAD_DATA, BAD_ID, BAD_LENGTH, BAD_TIME, SOME_ERROR, fixed, is, number};
 use crate::findings::Findings;
-use crate::reader::Format;
+use crate::format::Format;
 
 const MAX_CELLS: usize = 80;
 

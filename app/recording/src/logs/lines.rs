@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 use std::io;
 
+use padcheck_files::Input;
 use padcheck_model::{Activity, Record, RecordItem, Timestamp};
 
 use crate::findings::Findings;
-use crate::input::Input;
-use crate::reader::Source;
+use crate::source::Source;
 
 const MAX_LINE: usize = 16 * 1024;
 
@@ -68,7 +68,7 @@ pub(super) fn tidy(line: &[u8]) -> Cow<'_, [u8]> {
 
 #[cold]
 fn without_oddities(line: &[u8]) -> Vec<u8> {
-    let text = crate::text::decode(line).replace(['\u{a0}', '\u{feff}', '\u{1a}'], " ");
+    let text = padcheck_files::text::decode(line).replace(['\u{a0}', '\u{feff}', '\u{1a}'], " ");
     let mut parts = text.split("\x1b[");
     let mut plain = parts.next().unwrap_or_default().to_owned();
     for part in parts {
@@ -87,7 +87,10 @@ fn skip(findings: &mut Findings, number: u64, reason: &str, line: &[u8]) {
     findings.skipped_lines += 1;
     findings.fault(|| {
         let more = if line.len() > 60 { "…" } else { "" };
-        format!("line {number} was skipped, as {reason}: {}{more}", crate::text::decode(&line[..line.len().min(60)]))
+        format!(
+            "line {number} was skipped, as {reason}: {}{more}",
+            padcheck_files::text::decode(&line[..line.len().min(60)])
+        )
     });
 }
 

@@ -13,9 +13,10 @@ use std::io;
 pub(crate) use asc::{SIMULATION_COMMENT, TIME_ZERO_COMMENT};
 pub(crate) use candump::SIMULATED_INTERFACE;
 use lines::{LineFormat, TextLog};
+use padcheck_files::Input;
 
-use crate::input::Input;
-use crate::reader::{Format, HEAD, Source};
+use crate::format::Format;
+use crate::source::{HEAD, Source};
 
 type Opened = (Format, Box<dyn Source>);
 
@@ -23,7 +24,7 @@ pub(crate) fn open(mut input: Input) -> io::Result<Option<Opened>> {
     if input.peek(blf::MAGIC.len())?.starts_with(blf::MAGIC) {
         return Ok(Some((Format::Blf, Box::new(blf::Blf::new(input)?))));
     }
-    let mut input = crate::text::narrowed(input)?;
+    let mut input = padcheck_files::text::narrowed(input)?;
     let head = input.peek(HEAD)?;
     let head = head[..head.len().min(HEAD)].to_vec();
     let head: Vec<_> = head.split(|byte| matches!(byte, b'\n' | b'\r')).map(lines::tidy).collect();

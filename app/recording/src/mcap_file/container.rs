@@ -5,8 +5,9 @@ use std::io;
 
 use mcap::records::op;
 use memchr::memmem;
+use padcheck_files::Input;
 
-use crate::input::{Input, check_expansion, le};
+use crate::guards::{check_expansion, le};
 
 /// The largest chunk or metadata record, packed or unpacked.
 pub(super) const MAX_RECORD: u64 = 16 << 20;

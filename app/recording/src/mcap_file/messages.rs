@@ -8,7 +8,7 @@ use padcheck_model::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::input::le;
+use crate::guards::le;
 
 /// The numbers are the channels' IDs. They are fixed, so that a file whose start is damaged can still be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -7,7 +7,7 @@ use std::path::Path;
 use mcap::records::op;
 
 use super::container::{PREFIX, split_counted};
-use crate::input::le;
+use crate::guards::le;
 
 const NAME: &str = "padcheck.overview";
 /// Packed or unpacked.

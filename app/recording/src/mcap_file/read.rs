@@ -1,6 +1,7 @@
 use std::io;
 
 use mcap::records::op;
+use padcheck_files::Input;
 use padcheck_model::text::{count, utc};
 use padcheck_model::{BusSetup, Record, Timestamp};
 
@@ -8,8 +9,8 @@ use super::container::{Container, PREFIX, Piece, split_counted};
 use super::messages::{self, Channel};
 use super::setup;
 use crate::findings::Findings;
-use crate::input::{Input, le};
-use crate::reader::Source;
+use crate::guards::le;
+use crate::source::Source;
 
 /// The records of a recording, and words for what is missing between them.
 pub(crate) struct Records {

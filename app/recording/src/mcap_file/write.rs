@@ -3,16 +3,17 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use mcap::records::MessageHeader;
 use mcap::{Compression, McapError, WriteOptions};
+use padcheck_files::Error;
 use padcheck_model::{Record, Setup, Timestamp};
 
 use super::container::MAX_RECORD;
 use super::messages::{self, Channel};
 use super::setup;
-use crate::Error;
 
 /// Damage costs a whole chunk, so chunks are small.
 const CHUNK_BYTES: u64 = 256 * 1024;
@@ -44,7 +45,7 @@ impl Writer {
             let _ = fs::remove_file(path);
             Error::write(path, cause)
         })?;
-        crate::atomic::sync_folder_of(path);
+        padcheck_files::sync_folder_of(path);
         Ok(writer)
     }
 

@@ -221,7 +221,7 @@ fn a_cut_gzip_file_gives_its_start_and_says_so() {
 
 #[test]
 fn what_is_no_log_is_refused_with_the_formats_that_are() {
-    assert!(refusal("time,pressure\n1,2\n").contains("candump, Vector ASC or BLF"));
+    assert!(refusal("time,pressure\n1,2\n").contains("candump, Vector ASC, Vector BLF"));
     assert!(refusal("").contains("is empty"));
     assert!(refusal(b"PK\x03\x04").contains("ZIP"));
 }

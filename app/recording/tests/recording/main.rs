@@ -1,5 +1,4 @@
 mod ahead;
-mod files;
 mod hostile;
 mod logs;
 mod recordings;

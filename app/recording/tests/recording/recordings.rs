@@ -1,7 +1,8 @@
 use std::fs;
 
+use padcheck_files::Error;
 use padcheck_model::*;
-use padcheck_recording::{Error, Format, Reader, Writer};
+use padcheck_recording::{Format, Reader, Writer};
 
 use crate::support::{START, drain, frames, read, record, refusal, setup};
 

@@ -1,8 +1,9 @@
 use std::io::Cursor;
 use std::path::Path;
 
+use padcheck_files::Error;
 use padcheck_model::*;
-use padcheck_recording::{Error, Reader, Writer};
+use padcheck_recording::{Reader, Writer};
 
 pub const START: i64 = 1_767_225_600_000_000_000;
 

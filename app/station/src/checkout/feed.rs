@@ -4,8 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use padcheck_files::Error;
 use padcheck_model::{Origin, Timestamp};
-use padcheck_recording::Error;
 use parking_lot::RwLock;
 
 use crate::PlaybackOptions;

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use padcheck_files::{ConfigFile, FileError, line_naming, read_text};
 use padcheck_model::ProtocolKind;
 use sha2::{Digest, Sha256};
 
 use super::format::{Checklist, Step, Units};
-use crate::config_file::{ConfigFile, FileError, line_naming, read_text};
 use crate::parameter_set::ParameterSet;
 use crate::workspace::{Rules, Workspace};
 

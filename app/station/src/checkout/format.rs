@@ -1,13 +1,12 @@
 //! A checklist as its file spells it. Every number is in the shown unit of its field, and every time in seconds.
 
 use std::collections::BTreeMap;
-
 use std::path::PathBuf;
 
+use padcheck_files::ConfigFile;
 use padcheck_model::{Calibration, FieldRef};
 use serde::{Deserialize, Serialize};
 
-use crate::config_file::ConfigFile;
 use crate::parameter_set::Setting;
 use crate::workspace::{Band, Derived, LimitRule, each_field_once};
 

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
+use padcheck_files::FileError;
 use padcheck_model::Timestamp;
 use padcheck_model::text::{self, printable};
 
 use super::report::{Finding, Outcome, Plot, Report, Status, StepReport, Verdict};
 use super::steps::figure;
-use crate::config_file::FileError;
 
 const OPENING: &str = "<!doctype html>\n<!-- A Padcheck checkout report -->\n";
 const STYLE: &str = include_str!("report.css");
@@ -158,12 +158,12 @@ impl Report {
             moment(padcheck_drivers::Clock::start().now()),
             list("There is no verdict", "bad", cause.lines().map(String::from)),
         );
-        padcheck_recording::atomic_write(path, html.as_bytes()).map_err(FileError::new)
+        padcheck_files::atomic_write(path, html.as_bytes()).map_err(FileError::new)
     }
 
     pub fn save(&self, path: &Path) -> Result<(), FileError> {
         Self::check_target(path)?;
-        padcheck_recording::atomic_write(path, self.html().as_bytes()).map_err(FileError::new)
+        padcheck_files::atomic_write(path, self.html().as_bytes()).map_err(FileError::new)
     }
 }
 
@@ -173,7 +173,7 @@ fn is_report(path: &Path) -> bool {
         && std::fs::File::open(path).and_then(|mut file| std::io::Read::read_exact(&mut file, &mut opening)).is_ok();
     // An editor may have changed its encoding or its line ends.
     read && (opening == OPENING.as_bytes()
-        || crate::config_file::read_text(path).is_ok_and(|text| text.starts_with(OPENING)))
+        || padcheck_files::read_text(path).is_ok_and(|text| text.starts_with(OPENING)))
 }
 
 fn step(step: &StepReport) -> String {

@@ -3,6 +3,7 @@
 use std::io;
 use std::ops::RangeInclusive;
 
+use padcheck_files::ConfigFile;
 use padcheck_model::{
     Event, EventKind, Knowledge, Node, NodeUpdate, Record, RecordItem, Setup, Severity, Timestamp, Vehicle,
 };
@@ -11,7 +12,6 @@ use padcheck_recording::export::{AscLog, CandumpLog, DecodedMcap, McapCopy};
 use super::pass::{Pass, Step};
 use super::values::Gatherer;
 use super::{FIRST_PASS, Failure, Job, Outcome, second_pass};
-use crate::config_file::ConfigFile;
 use crate::{Playback, VehicleChange};
 
 fn in_range<'a>(step: &Step<'a>, range: &RangeInclusive<Timestamp>) -> Option<&'a Record> {
@@ -86,7 +86,7 @@ fn setup(playback: &Playback, workspace: &Option<String>) -> Setup {
 }
 
 impl<'a> Copier<'a> {
-    fn new(file: &'a mut padcheck_recording::AtomicFile, pass: &Pass, workspace: Option<String>) -> io::Result<Self> {
+    fn new(file: &'a mut padcheck_files::AtomicFile, pass: &Pass, workspace: Option<String>) -> io::Result<Self> {
         let copy = McapCopy::new(file, &setup(&pass.playback, &workspace))?;
         let setup_revision = pass.playback.reader().setup_revision();
         Ok(Self { copy, range: pass.range.clone(), workspace, setup_revision, passed_over: false, last: None })

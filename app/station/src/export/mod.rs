@@ -22,7 +22,7 @@ use pass::Pass;
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error(transparent)]
-    File(#[from] padcheck_recording::Error),
+    File(#[from] padcheck_files::Error),
     /// The options do not suit each other or the input.
     #[error("{0}")]
     Unsuitable(String),
@@ -75,7 +75,7 @@ pub fn run(
         return Err(Error::Cancelled);
     }
     let mut outcome = result.map_err(|failure| match failure {
-        Failure::Write(cause) => padcheck_recording::Error::write(output, cause).into(),
+        Failure::Write(cause) => padcheck_files::Error::write(output, cause).into(),
         Failure::Other(error) => error,
     })?;
     if replace { file.commit() } else { file.commit_new() }?;
@@ -89,7 +89,7 @@ pub fn run(
 struct Job<'a> {
     pass: &'a mut Pass,
     options: &'a Options,
-    file: &'a mut padcheck_recording::AtomicFile,
+    file: &'a mut padcheck_files::AtomicFile,
     watch: padcheck_recording::export::Watch<'a>,
 }
 

@@ -4,7 +4,8 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use padcheck_recording::{AtomicFile, Reader};
+use padcheck_files::AtomicFile;
+use padcheck_recording::Reader;
 
 use super::{Error, Format, Replace};
 
@@ -18,7 +19,7 @@ pub(super) fn start(
     let Some(existing) = output.metadata().ok().filter(|existing| existing.is_file()) else {
         return Ok((AtomicFile::create(output)?, false));
     };
-    let refuse = |reason: &str| Err(padcheck_recording::Error::refused(output, reason).into());
+    let refuse = |reason: &str| Err(padcheck_files::Error::refused(output, reason).into());
     // A pipe is not the output, and opening it once more could wait for ever.
     if input.is_file() && same_file::is_same_file(input, output).map_err(|cause| unreadable(output, cause))? {
         return refuse("is the input itself; choose another name");
@@ -35,7 +36,7 @@ pub(super) fn start(
 }
 
 fn unreadable(path: &Path, cause: io::Error) -> Error {
-    padcheck_recording::Error::read(path, cause).into()
+    padcheck_files::Error::read(path, cause).into()
 }
 
 /// A whole MCAP file ends with the bytes that it starts with.

@@ -2,6 +2,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use padcheck_files::ConfigFile;
 use padcheck_model::{
     Activity, BusSetup, Calibration, DataType, Direction, Event, EventKind, FieldDescription, FieldKind, FieldRef,
     GroupDescription, LossCause, NodeDescription, Origin, Record, RecordItem, Setup, Severity, Timestamp, Value,
@@ -10,7 +11,6 @@ use padcheck_protocols::liquidcan::{Announcement, Message, Route, SERVER};
 use padcheck_recording::{Reader, Writer};
 
 use super::*;
-use crate::config_file::ConfigFile;
 use crate::workspace::{Rules, Workspace};
 
 fn at(milliseconds: i64) -> Timestamp {

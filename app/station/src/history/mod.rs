@@ -15,6 +15,7 @@ use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 use std::time::Duration;
 
+use padcheck_files::folders;
 use padcheck_model::{FieldKind, FieldRef, Rhythm, Row, TableId, Timestamp, Value, Vehicle};
 
 pub use self::columns::{Columns, Stretch};
@@ -24,7 +25,6 @@ pub use self::pager::Pager;
 pub use self::statistics::Statistics;
 use self::table::{Scratch, Table};
 pub use self::thin::Point;
-use crate::folders;
 
 /// What the history may hold in memory. The allocator can keep as much again for each thread that reads it.
 const MEMORY_BUDGET: usize = 64 << 20;

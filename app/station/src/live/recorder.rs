@@ -2,13 +2,15 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use padcheck_files::Error;
 use padcheck_model::{Activity, Record, RecordItem, Rows, Setup, Timestamp, Vehicle};
-use padcheck_recording::{Error, Writer};
+use padcheck_recording::Writer;
 use parking_lot::Mutex;
 
 use crate::history::Columns;

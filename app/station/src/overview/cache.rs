@@ -3,7 +3,8 @@
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-use padcheck_recording::{atomic_write, overview};
+use padcheck_files::atomic_write;
+use padcheck_recording::overview;
 use sha2::{Digest, Sha256};
 
 const MOST_FILES: usize = 16;

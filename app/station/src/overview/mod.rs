@@ -62,7 +62,7 @@ impl Overview {
             rest.split_at_checked((u32::from_le_bytes(*length) as usize).min(MOST_HEADER_BYTES))?;
         let header = ron::de::from_bytes(header).ok().filter(|it: &Header| it.decoder == DECODER && it.bin_ns > 0)?;
         let (mut vehicle, mut end) = (Vehicle::default(), None);
-        let mut history = History::new(Pager::start(usize::MAX, crate::folders::cache()));
+        let mut history = History::new(Pager::start(usize::MAX, padcheck_files::folders::cache()));
         for (bus, id, name) in header.nodes {
             let node = Arc::new(NodeDescription { id, name: Some(name), ..NodeDescription::default() });
             vehicle.apply(Timestamp::MIN, NodeKey { bus, id }, &NodeUpdate::Described(node, Knowledge::Assumed));

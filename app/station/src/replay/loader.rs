@@ -1,9 +1,8 @@
 use std::path::{Path, PathBuf};
-
 use std::time::Duration;
 
+use padcheck_files::Error;
 use padcheck_model::{RecordItem, Timestamp};
-use padcheck_recording::Error;
 
 use super::FileState;
 use crate::decoder::Batch;

@@ -6,17 +6,18 @@ mod moment;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 
+use padcheck_files::{Error, folders};
 use padcheck_model::{Origin, Timestamp};
-use padcheck_recording::{Error, Format, overview};
+use padcheck_recording::{Format, overview};
 use parking_lot::RwLock;
 
 use self::journal::Journal;
 pub use self::loader::Loader;
 pub use self::moment::Moment;
-use crate::folders;
 use crate::history::Columns;
 use crate::overview::{Cache, Overview, Sketch};
 use crate::playback::PlaybackOptions;

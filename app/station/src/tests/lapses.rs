@@ -1,11 +1,11 @@
 //! Rules find their fields by any of their names, and one that finds none says so and blocks what it was meant for.
 
+use padcheck_files::ConfigFile;
 use padcheck_model::*;
 use padcheck_simulator::liquidcan::{Blueprint, Parameter};
 
 use super::rig::{Rig, ms};
 use super::serving::{blueprint, node};
-use crate::config_file::ConfigFile;
 use crate::live::{Command, WriteRequest};
 use crate::parameter_set::{Difference, ParameterSet};
 use crate::workspace::{Level, Rules, Standing, Workspace};

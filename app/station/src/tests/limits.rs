@@ -1,12 +1,12 @@
 //! Limits and derived fields, which the station works out for every sample.
 
+use padcheck_files::ConfigFile;
 use padcheck_model::*;
 use padcheck_protocols::liquidcan::Message;
 use padcheck_simulator::Fault;
 
 use super::rig::{Rig, ms};
 use super::serving::{blueprint, frame, node};
-use crate::config_file::ConfigFile;
 use crate::live::Command;
 use crate::workspace::{Level, Workspace};
 

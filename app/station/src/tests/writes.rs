@@ -2,12 +2,12 @@
 
 use std::cell::RefCell;
 
+use padcheck_files::ConfigFile;
 use padcheck_model::*;
 use padcheck_protocols::liquidcan::{Message, SetStatus};
 
 use super::rig::{Rig, ms};
 use super::serving::frame;
-use crate::config_file::ConfigFile;
 use crate::live::{Command, WriteJob, WriteRequest};
 use crate::parameter_set::{Difference, ParameterSet, job_for};
 use crate::workspace::Workspace;

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use padcheck_drivers::{Bitrate, Settings};
+use padcheck_files::FileError;
 use padcheck_model::text::size;
 use padcheck_model::{BusSetup, ProtocolKind};
 use padcheck_protocols::Options;
 use serde::{Deserialize, Serialize};
 
 use crate::Source;
-use crate::config_file::FileError;
 use crate::definitions::{DefinedBus, MOST_BYTES, check_use};
 
 pub const MOST_BUSES: usize = 4;

@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use padcheck_files::{FileError, read_text};
 use padcheck_model::text::printable;
 use padcheck_model::{Calibration, FieldKind, FieldRef, StateLabel};
 use serde::Deserialize;
 use toml::Spanned;
-
-use crate::config_file::{FileError, read_text};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -14,6 +14,7 @@ mod tests;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use padcheck_files::{ConfigFile, FileError, line_naming, read_text};
 use padcheck_model::{Calibration, FieldRef, NodeDescription, NodeKey, ProtocolKind};
 use serde::{Deserialize, Serialize};
 
@@ -24,7 +25,6 @@ pub use self::formula::Formula;
 pub use self::lapses::{Lapse, RuleKind, Standing};
 pub use self::panes::{DiagramPane, FieldsPane, Pin, PlotPane, Tile};
 pub use self::rules::Rules;
-use crate::config_file::{ConfigFile, FileError, line_naming, read_text};
 
 /// In memory its paths are absolute; in its file they are relative to that file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

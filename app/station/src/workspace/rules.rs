@@ -1,6 +1,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
+use padcheck_files::{ConfigFile, FileError};
 use padcheck_model::text::printable;
 use padcheck_model::{
     Calibrations, Change, DefaultCalibrations, FieldRef, LookupError, Meant, ParameterRange, Timestamp, Value, Vehicle,
@@ -9,7 +10,6 @@ use padcheck_model::{
 
 use super::binding::Binding;
 use super::{Formula, Guard, Lapse, Limit, Limits, Tile, Workspace, lapses, mapping};
-use crate::config_file::{ConfigFile, FileError};
 
 /// A workspace made ready for use, with its mapping files read and its formulas parsed.
 ///

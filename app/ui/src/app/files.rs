@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use eframe::egui::{ColorImage, Rect};
+use padcheck_files::ConfigFile;
 use padcheck_model::text::count;
 use padcheck_model::{Origin, Timestamp, Vehicle};
-use padcheck_station::config_file::ConfigFile;
 use padcheck_station::live::Command;
 use padcheck_station::parameter_set::ParameterSet;
 use padcheck_station::{PlaybackOptions, history};
@@ -83,7 +83,7 @@ impl App {
             }
             FilePurpose::ActionInput(name) => self.document.panes.set_action_input(&name, &path.to_string_lossy()),
             FilePurpose::ActionOutput(bytes) => {
-                let saved = padcheck_recording::atomic_write(&path, &bytes);
+                let saved = padcheck_files::atomic_write(&path, &bytes);
                 self.apply(Action::outcome(saved.map(|()| format!("Saved {}", path.display()))));
             }
             FilePurpose::SaveParameters => self.save_parameters(&path)?,
@@ -159,6 +159,6 @@ fn write_png(screen: &ColorImage, pixels: Rect, path: &Path) -> Result<String, B
     );
     let mut png = std::io::Cursor::new(Vec::new());
     part.to_rgb8().write_to(&mut png, image::ImageFormat::Png)?;
-    padcheck_recording::atomic_write(path, png.get_ref())?;
+    padcheck_files::atomic_write(path, png.get_ref())?;
     Ok(format!("Saved {}", path.display()))
 }

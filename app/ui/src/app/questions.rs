@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
+use padcheck_files::ConfigFile;
 use padcheck_model::{Change, Risk, text};
-use padcheck_station::config_file::ConfigFile;
 use padcheck_station::live::{Command, Role, WriteRequest};
 use padcheck_station::parameter_set::ParameterSet;
 

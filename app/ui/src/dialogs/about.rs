@@ -1,7 +1,7 @@
 //! What this program is, and the facts that a bug report needs.
 
 use eframe::egui::{self, RichText, Ui};
-use padcheck_station::folders;
+use padcheck_files::folders;
 use padcheck_station::settings::Settings;
 use padcheck_station::store::Store;
 

@@ -54,7 +54,7 @@ fn render(path: &Path, room: Vec2) -> Result<ColorImage, Box<dyn std::error::Err
             image::load_from_memory(&bytes)?.resize(width, height, image::imageops::FilterType::Triangle).to_rgba8();
         return Ok(ColorImage::from_rgba_unmultiplied([image.width() as usize, image.height() as usize], &image));
     }
-    let text = if is_demo { String::from_utf8(bytes)? } else { padcheck_recording::text::read_file(path, MOST_BYTES)? };
+    let text = if is_demo { String::from_utf8(bytes)? } else { padcheck_files::text::read_file(path, MOST_BYTES)? };
     let mut options = resvg::usvg::Options::default();
     // A drawing that was mailed around must not pull in other files.
     options.image_href_resolver.resolve_string = Box::new(|_, _| None);

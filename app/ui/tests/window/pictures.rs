@@ -4,8 +4,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use egui_kittest::SnapshotOptions;
+use padcheck_files::ConfigFile;
 use padcheck_model::*;
-use padcheck_station::config_file::ConfigFile;
 use padcheck_station::workspace::Workspace;
 use padcheck_ui::{Action, DialogKind, Launch};
 

@@ -5,9 +5,9 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use padcheck_files::ConfigFile;
 use padcheck_model::{Activity, BusSetup, Direction, Frame, Origin, Record, RecordItem, Setup, Timestamp};
 use padcheck_recording::{Reader, Writer};
-use padcheck_station::config_file::ConfigFile;
 use padcheck_station::history::Columns;
 use padcheck_station::overview::Sketch;
 use padcheck_station::{Batch, Playback};

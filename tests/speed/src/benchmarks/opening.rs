@@ -64,7 +64,7 @@ impl Comparison {
 fn compare(bench: &Bench, path: &Path, workspace: &Path, bare_read: BareRead) -> Result<Comparison> {
     // The last loader is still storing its overview, which must neither slow the bare read nor help the next loader.
     std::thread::sleep(Duration::from_secs(1));
-    _ = std::fs::remove_dir_all(padcheck_station::folders::cache());
+    _ = std::fs::remove_dir_all(padcheck_files::folders::cache());
     let (frames, update, mut decoded) = (frames(bench), vehicle::full_frame(0, 0).data()[0], 0);
     let mut decode = |time: u64, data: &[u8]| {
         if let (true, Some(values)) = (data.first() == Some(&update), data.get(2..62)) {

@@ -8,13 +8,13 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use padcheck_files::{ConfigFile, FileError};
 use padcheck_model::text::printable;
 use padcheck_model::{EventKind, FieldKind, Knowledge, Liveness, Node, ProtocolKind, Rhythm, Severity, Timestamp};
 
 use super::file::ChecklistFile;
 use super::format::{Checklist, Step};
 use super::run::{DISCOVERY, has_role, is_at_end_of_file, outage};
-use crate::config_file::{ConfigFile, FileError};
 use crate::live::Role;
 use crate::store::Store;
 use crate::workspace::Rules;

@@ -28,7 +28,7 @@ fn quoted(text: &str) -> String {
 }
 
 fn spelt(value: &impl serde::Serialize) -> String {
-    crate::config_file::one_line(value).unwrap_or_default()
+    padcheck_files::one_line(value).unwrap_or_default()
 }
 
 fn number(number: f64) -> String {

@@ -2,6 +2,7 @@
 
 use std::sync::Mutex;
 
+use padcheck_files::ConfigFile;
 use padcheck_model::{Change, EventKind, Frame, Timestamp, Value};
 use padcheck_protocols::liquidcan::StatusLevel;
 use padcheck_simulator::Simulation;
@@ -9,7 +10,6 @@ use padcheck_simulator::liquidcan::{Blueprint, Group, Node, Parameter};
 
 use super::*;
 use crate::checkout::Drafting;
-use crate::config_file::ConfigFile;
 use crate::store::Acknowledgement;
 use crate::tests::rig::{START, ms};
 use crate::tests::serving::{blueprint, node};

@@ -7,6 +7,7 @@ mod writes;
 
 use std::sync::Arc;
 
+use padcheck_files::ConfigFile;
 use padcheck_model::{
     Activity, BusSetup, DefaultCalibrations, Direction, Event, EventKind, FieldRef, Frame, NodeKey, NodeUpdate, Origin,
     Record, RecordItem, Request, Rows, Setup, Severity, Timestamp, Vehicle, text,
@@ -14,7 +15,6 @@ use padcheck_model::{
 
 use super::link::LinkCommand;
 use super::{Command, Config, LiveState, Role};
-use crate::config_file::ConfigFile;
 use crate::decoder::{Batch, Decoder, VehicleChange};
 use crate::definitions::DefinedBus;
 use crate::store::{LinkState, Store};

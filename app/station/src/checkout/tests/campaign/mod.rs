@@ -9,13 +9,13 @@ mod wire;
 use std::ops::Range;
 
 use fastrand::Rng;
+use padcheck_files::ConfigFile;
 use padcheck_model::BusSetup;
 
 use self::day::{Day, Planted};
 use self::design::{Design, FIRST_ID, Flaw, Kind};
 use super::*;
 use crate::checkout::Drafting;
-use crate::config_file::ConfigFile;
 use crate::definitions::DefinedBus;
 use crate::tests::rig::{START, ms};
 use crate::workspace::Connection;

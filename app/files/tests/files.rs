@@ -3,9 +3,11 @@
 use std::fs;
 use std::io::Write;
 
-use padcheck_recording::{AtomicFile, Error, atomic_write, text};
+use padcheck_files::{AtomicFile, Error, atomic_write, text};
 
-use crate::support::utf16;
+fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(to_bytes).collect()
+}
 
 fn read_text(bytes: &[u8], limit: u64) -> Result<String, Error> {
     let folder = tempfile::tempdir().unwrap();

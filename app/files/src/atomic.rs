@@ -93,6 +93,6 @@ fn folder_of(path: &Path) -> &Path {
 }
 
 /// Makes a new name survive a power cut. Windows and some file systems neither offer nor need this.
-pub(crate) fn sync_folder_of(path: &Path) {
+pub fn sync_folder_of(path: &Path) {
     let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
 }

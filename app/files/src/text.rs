@@ -4,8 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use crate::Error;
-use crate::input::Input;
+use crate::{Error, Input};
 
 /// Reads UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark. Every line ends in `\n`.
 pub fn read_file(path: impl AsRef<Path>, max_bytes: u64) -> Result<String, Error> {
@@ -26,7 +25,7 @@ pub fn read_file(path: impl AsRef<Path>, max_bytes: u64) -> Result<String, Error
     Ok(decode(&narrow).replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-pub(crate) fn open(path: &Path) -> Result<File, Error> {
+pub fn open(path: &Path) -> Result<File, Error> {
     if path.is_dir() {
         return Err(Error::refused(path, "is a folder; name a file"));
     }
@@ -46,7 +45,7 @@ pub fn decode(bytes: &[u8]) -> String {
 }
 
 /// Drops a byte-order mark and turns UTF-16 into UTF-8.
-pub(crate) fn narrowed(mut input: Input) -> io::Result<Input> {
+pub fn narrowed(mut input: Input) -> io::Result<Input> {
     let (mark, big_endian) = match input.peek(512)? {
         [0xef, 0xbb, 0xbf, ..] => (3, None),
         [0xff, 0xfe, ..] => (2, Some(false)),

@@ -105,7 +105,7 @@ pub trait ConfigFile: Serialize + DeserializeOwned {
             let cause = format!("this file is not a readable {}, so it is left alone; choose another name", Self::KIND);
             return Err(FileError::new(cause).in_file(path));
         }
-        padcheck_recording::atomic_write(path, text.as_bytes()).map_err(FileError::new)
+        crate::atomic_write(path, text.as_bytes()).map_err(FileError::new)
     }
 }
 
@@ -134,7 +134,7 @@ impl Stamp {
 
 /// A text file in any of the encodings that Notepad offers.
 pub fn read_text(path: &Path) -> Result<String, FileError> {
-    padcheck_recording::text::read_file(path, MOST_BYTES).map_err(FileError::new)
+    crate::text::read_file(path, MOST_BYTES).map_err(FileError::new)
 }
 
 /// The line on which all of `words` first stand in quotes, for faults that show only after parsing.
