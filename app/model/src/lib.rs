@@ -1,6 +1,6 @@
 //! The words that every Padcheck crate shares: nodes, fields, values, requests and events.
 //!
-//! Internal to Padcheck: nothing here is a stable interface.
+//! It does no I/O, and knows a protocol only by its row in a table. Internal to Padcheck: nothing here is a stable interface.
 
 mod action;
 mod calibration;
@@ -8,6 +8,7 @@ mod calibrations;
 mod description;
 mod event;
 mod layout;
+mod protocol;
 mod record;
 mod request;
 pub mod text;
@@ -22,7 +23,8 @@ pub use description::{FieldDescription, FieldKind, FieldRef, GroupDescription, N
 pub use event::{Event, EventKind, Severity};
 pub use layout::{Column, Layout, Rhythm, Row, Rows, TableId};
 pub use padcheck_frame::*;
-pub use record::{BusSetup, DefinitionFile, Origin, ProtocolKind, Record, RecordItem, Setup};
+pub use protocol::ProtocolKind;
+pub use record::{BusSetup, DefinitionFile, Origin, Record, RecordItem, Setup};
 pub use request::{Change, Request, Write, WriteId, WriteState};
 pub use update::{Knowledge, Liveness, NodeUpdate, ParameterRange, Problem};
 pub use value::{DataType, Value, ValueError, parse_number};

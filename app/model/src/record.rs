@@ -1,10 +1,8 @@
-use std::fmt;
-use std::str::FromStr;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Activity, Event, NodeDescription, Timestamp, Value};
+use crate::{Activity, Event, NodeDescription, ProtocolKind, Timestamp, Value};
 
 /// One entry of a recording or a log, and the only input of a decoder.
 #[derive(Clone, Debug, PartialEq)]
@@ -33,101 +31,6 @@ pub enum Origin {
     Simulation,
     /// Another program's log, which does not say.
     Unknown,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum ProtocolKind {
-    #[default]
-    LiquidCan,
-    DroneCan,
-    #[serde(rename = "nova_can", alias = "novacan", alias = "nova-can")]
-    NovaCan,
-    CanAerospace,
-    Dbc,
-}
-
-impl ProtocolKind {
-    pub const ALL: &[Self] = &[Self::LiquidCan, Self::DroneCan, Self::NovaCan, Self::CanAerospace, Self::Dbc];
-
-    /// Whether its nodes take nothing but FD frames.
-    pub fn needs_fd(self) -> bool {
-        self == Self::LiquidCan
-    }
-
-    /// Whether its frames can be FD frames at all.
-    pub fn allows_fd(self) -> bool {
-        self != Self::CanAerospace
-    }
-
-    /// Whether its nodes rely on a server's heartbeats, and go to their safe state without them.
-    pub fn has_heartbeats(self) -> bool {
-        self == Self::LiquidCan
-    }
-
-    /// Whether a parameter can be locked against changes.
-    pub fn has_locks(self) -> bool {
-        self == Self::LiquidCan
-    }
-
-    /// Whether its definitions describe several buses, each by a name.
-    pub fn names_buses(self) -> bool {
-        self == Self::NovaCan
-    }
-
-    /// The endings of the files that define its messages.
-    pub fn definition_extensions(self) -> &'static [&'static str] {
-        match self {
-            Self::LiquidCan => &[],
-            Self::DroneCan => &["uavcan"],
-            Self::NovaCan => &["yaml", "yml", "dsdl"],
-            Self::CanAerospace => &["yaml", "yml"],
-            Self::Dbc => &["dbc"],
-        }
-    }
-
-    /// The IDs that Padcheck can take on the bus, where there is a choice.
-    pub fn own_ids(self) -> Option<std::ops::RangeInclusive<u8>> {
-        match self {
-            Self::DroneCan | Self::NovaCan => Some(1..=127),
-            Self::CanAerospace => Some(1..=255),
-            Self::LiquidCan | Self::Dbc => None,
-        }
-    }
-
-    /// Its name on the command line and in files.
-    pub fn key(self) -> &'static str {
-        match self {
-            Self::LiquidCan => "liquidcan",
-            Self::DroneCan => "dronecan",
-            Self::NovaCan => "nova-can",
-            Self::CanAerospace => "canaerospace",
-            Self::Dbc => "dbc",
-        }
-    }
-}
-
-impl fmt::Display for ProtocolKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::LiquidCan => "LiquidCAN",
-            Self::DroneCan => "DroneCAN",
-            Self::NovaCan => "Nova-CAN",
-            Self::CanAerospace => "CANaerospace",
-            Self::Dbc => "DBC",
-        })
-    }
-}
-
-impl FromStr for ProtocolKind {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        Self::ALL.iter().copied().find(|kind| kind.key().eq_ignore_ascii_case(text)).ok_or_else(|| {
-            let known: Vec<&str> = Self::ALL.iter().map(|kind| kind.key()).collect();
-            format!("this version does not speak \"{text}\"; it speaks {}", known.join(", "))
-        })
-    }
 }
 
 /// What a recording says about itself.

@@ -17,4 +17,4 @@ mod yaml;
 
 pub use definitions::{DefinitionError, Definitions, explain};
 pub use protocol::{Duty, Options, Output, Protocol, Report};
-pub use suggest::Guesser;
+pub use suggest::{Guesser, suggestion_text};

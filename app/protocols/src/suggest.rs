@@ -10,6 +10,14 @@ const FEWEST_FRAMES: u32 = 20;
 /// Enough to hold a once-a-second status even on a full bus. Later frames cost nothing.
 const MOST_FRAMES: u32 = 20_000;
 
+/// Says that the traffic looks like another protocol than the chosen one.
+pub fn suggestion_text(chosen: ProtocolKind, suggested: ProtocolKind) -> String {
+    match suggested {
+        ProtocolKind::Dbc => format!("Most of the traffic is not {chosen}; a DBC file may describe it"),
+        _ => format!("The traffic looks like {suggested}, not {chosen}"),
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Guesser {
     frames: u32,

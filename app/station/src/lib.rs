@@ -27,7 +27,6 @@ pub mod workspace;
 pub use decoder::{Batch, Decoder, VehicleChange};
 pub use health::{Diagnosis, Health};
 pub use limits::LimitAlarm;
-pub use padcheck_protocols::explain;
+pub use padcheck_protocols::{explain, suggestion_text};
 pub use playback::{Playback, PlaybackOptions};
 pub use source::Source;
-pub use watch::suggestion_text;

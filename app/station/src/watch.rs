@@ -9,7 +9,7 @@ use padcheck_model::{
     Activity, BusSetup, Direction, Event, EventKind, Liveness, LossCause, NodeKey, NodeUpdate, ProtocolKind, Rows,
     Severity, Timestamp,
 };
-use padcheck_protocols::Guesser;
+use padcheck_protocols::{Guesser, suggestion_text};
 
 use crate::decoder::{Batch, Decoder, VehicleChange};
 use crate::health::{Diagnosis, Health};
@@ -22,14 +22,6 @@ const MOST_WAITING_ROWS: usize = 1 << 20;
 const MOST_WAITING_EVENTS: usize = 100_000;
 /// The same trouble is told no more often than this.
 const REMINDER: Duration = Duration::from_secs(10);
-
-/// Says that the traffic looks like another protocol than the chosen one.
-pub fn suggestion_text(chosen: ProtocolKind, suggested: ProtocolKind) -> String {
-    match suggested {
-        ProtocolKind::Dbc => format!("Most of the traffic is not {chosen}; a DBC file may describe it"),
-        _ => format!("The traffic looks like {suggested}, not {chosen}"),
-    }
-}
 
 #[derive(Default)]
 pub(crate) struct Watch {

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use padcheck_files::{ConfigFile, FileError};
 use padcheck_model::text::printable;
-use padcheck_model::{EventKind, FieldKind, Knowledge, Liveness, Node, ProtocolKind, Rhythm, Severity, Timestamp};
+use padcheck_model::{EventKind, FieldKind, Knowledge, Liveness, Node, Rhythm, Severity, Timestamp};
 
 use super::file::ChecklistFile;
 use super::format::{Checklist, Step};
@@ -139,7 +139,7 @@ impl Drafting {
             Some((need, node, field))
         });
         // Where nodes do not list their fields, a slow one is unknown until it is first heard.
-        let lists_fields = store.buses.iter().all(|bus| bus.setup.protocol == ProtocolKind::LiquidCan);
+        let lists_fields = store.buses.iter().all(|bus| bus.setup.protocol.lists_fields());
         let least = if lists_fields { SECONDS } else { Rhythm::SLOWEST_START.as_secs_f64() };
         let slowest =
             needs.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|(need, ..)| *need > least && self.options.watch.is_none());
