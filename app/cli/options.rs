@@ -10,7 +10,7 @@ use padcheck_drivers::Bitrate;
 use padcheck_model::ProtocolKind;
 use padcheck_simulator::{Fault, Faults};
 use padcheck_station::PlaybackOptions;
-use padcheck_station::workspace::{BusChoice, Connection, Rules, Workspace};
+use padcheck_workspace::{BusChoice, Connection, Rules, Workspace};
 
 /// What frames and values mean.
 #[derive(clap::Args, Default)]

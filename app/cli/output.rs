@@ -92,5 +92,5 @@ pub fn table(rows: &[Vec<String>]) -> String {
 
 /// A raw value for JSON, which has no NaN or infinity: those become null.
 pub fn json_value(value: padcheck_model::Value) -> serde_json::Value {
-    serde_json::to_value(padcheck_station::parameter_set::Literal::from(value)).unwrap_or_default()
+    serde_json::to_value(padcheck_workspace::Literal::from(value)).unwrap_or_default()
 }

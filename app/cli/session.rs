@@ -14,8 +14,8 @@ use padcheck_station::checkout::Feed;
 use padcheck_station::live::{Command, Config, LiveState, MonitorReason, Role, Station};
 use padcheck_station::replay::Loader;
 use padcheck_station::store::{Bus, LinkState, SharedStore, Store};
-use padcheck_station::workspace::Rules;
 use padcheck_station::{PlaybackOptions, Source};
+use padcheck_workspace::Rules;
 
 use crate::failure::{Interrupted, vehicle_said_no};
 use crate::interrupt::{is_interrupted, on_interrupt};

@@ -7,13 +7,13 @@ const DECODER: [&str; 10] = [
     "../model/src",
     "../protocols/src",
     "src/decoder.rs",
-    "src/definitions.rs",
+    "../workspace/src/definitions.rs",
     "src/derived.rs",
     "src/history/columns.rs",
     "src/history/extremes.rs",
     "src/playback.rs",
     "src/overview",
-    "src/workspace/formula.rs",
+    "../workspace/src/formula.rs",
 ];
 
 /// FNV-1a, which is the same on every system. Line ends are left out, as they are not.

@@ -47,8 +47,11 @@ fn a_drafted_checklist_passes_a_healthy_stand_and_fails_one_without_its_power_un
 /// The seconds in which the demo is nearly at rest, on virtual time.
 fn record_stand(path: &std::path::Path, protocol: &str, faults: &[Fault]) {
     let protocol = protocol.parse().unwrap();
-    let bus =
-        BusSetup { protocol, definitions: padcheck_simulator::definitions(protocol).into(), ..Default::default() };
+    let bus = BusSetup {
+        protocol,
+        definitions: padcheck_workspace::DemoFiles::of(protocol).definitions().into(),
+        ..Default::default()
+    };
     let setup = Setup { origin: Origin::Simulation, buses: vec![bus], workspace: None };
     let mut writer = padcheck_recording::Writer::create(path, &setup).unwrap();
     let (mut stand, mut frames) = (padcheck_simulator::demo(protocol, faults.iter().copied().collect(), 1), Vec::new());

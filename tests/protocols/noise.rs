@@ -2,15 +2,18 @@
 
 use padcheck_model::{BusSetup, Direction, Frame, Id, ProtocolKind, Timestamp};
 use padcheck_protocols::{Duty, Options, Output, Report};
-use padcheck_station::definitions::DefinedBus;
+use padcheck_workspace::DefinedBus;
 
 #[test]
 fn mutated_and_random_frames_do_no_harm() {
     for (&protocol, duty) in
         ProtocolKind::ALL[1..].iter().flat_map(|it| [(it, Duty::Listen), (it, Duty::Serve { heartbeats: true })])
     {
-        let setup =
-            BusSetup { protocol, definitions: padcheck_simulator::definitions(protocol).into(), ..BusSetup::default() };
+        let setup = BusSetup {
+            protocol,
+            definitions: padcheck_workspace::DemoFiles::of(protocol).definitions().into(),
+            ..BusSetup::default()
+        };
         let mut machine = DefinedBus::load(setup, &[]).unwrap().definitions.start(0, "can0", Options::default());
         let (mut vehicle, mut random) =
             (padcheck_simulator::demo(protocol, Default::default(), 1), fastrand::Rng::with_seed(9));

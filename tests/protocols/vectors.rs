@@ -5,7 +5,7 @@ use std::sync::Arc;
 use padcheck_model::{BusSetup, Frame, ProtocolKind, Timestamp, Value};
 use padcheck_protocols::dsdl::{Data, Type};
 use padcheck_protocols::{Definitions, dronecan, nova_can};
-use padcheck_station::definitions::DefinedBus;
+use padcheck_workspace::DefinedBus;
 use serde_json::Value as Json;
 
 use crate::{decode, export, padcheck, project};

@@ -4,7 +4,8 @@ use anyhow::Result;
 use padcheck_files::{ConfigFile, Stamp};
 use padcheck_model::text::count;
 use padcheck_model::{FieldKind, FieldRef};
-use padcheck_station::parameter_set::{Difference, ParameterSet, job_for};
+use padcheck_station::live::job_for;
+use padcheck_workspace::{Difference, ParameterSet};
 
 use super::write::{Hazard, carry_out};
 use crate::failure::vehicle_said_no;

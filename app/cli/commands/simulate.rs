@@ -2,7 +2,7 @@ use anyhow::{Result, bail};
 use padcheck_drivers::Clock;
 use padcheck_model::ProtocolKind;
 use padcheck_station::Source;
-use padcheck_station::workspace::BusChoice;
+use padcheck_workspace::BusChoice;
 
 use crate::interrupt::INTERRUPTED;
 use crate::options::{FaultSwitches, Wire};
@@ -35,7 +35,7 @@ pub fn run(args: &Args) -> Result<()> {
     }
     args.switches.faults().check(bus.protocol).map_err(anyhow::Error::msg)?;
     let clock = Clock::start();
-    let mut adapter = padcheck_drivers::open(&address, &bus.settings(), clock)?;
+    let mut adapter = padcheck_drivers::open(&address, &padcheck_station::adapter_settings(&bus), clock)?;
     note(format_args!("SIMULATION: playing the demo vehicle on {}. Ctrl-C ends it", adapter.info().name));
     let mut vehicle = padcheck_simulator::demo(bus.protocol, args.switches.faults(), clock.now().0.unsigned_abs());
     Ok(padcheck_simulator::play(vehicle.as_mut(), adapter.as_mut(), &INTERRUPTED)?)

@@ -3,9 +3,9 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, anyhow, ensure};
-use padcheck_station::workspace::{Rules, Workspace};
 use padcheck_station::{PlaybackOptions, Source};
 use padcheck_ui::{Failure, Launch, Program, Start, show_error};
+use padcheck_workspace::{Rules, Workspace};
 
 use crate::options::Connecting;
 use crate::{console, crash, facts, failure, interrupt};

@@ -48,19 +48,6 @@ faults! {
     SecondServer "second-server" "Another server is on the bus",
 }
 
-impl Fault {
-    /// Those that this protocol's demo can have.
-    pub fn of(protocol: ProtocolKind) -> &'static [Self] {
-        use Fault::*;
-        match protocol {
-            ProtocolKind::LiquidCan => Self::ALL,
-            ProtocolKind::DroneCan => &[Leak, LowBattery, SilentNode, IgnoredWrites, Reboots],
-            ProtocolKind::NovaCan | ProtocolKind::CanAerospace => &[Leak, LowBattery, SilentNode, IgnoredWrites],
-            ProtocolKind::Dbc => &[Leak, LowBattery, SilentNode],
-        }
-    }
-}
-
 impl FromStr for Fault {
     type Err = String;
 

@@ -11,7 +11,7 @@ mod nova_can;
 mod runner;
 mod stand;
 
-use padcheck_model::{DefinitionFile, Frame, ProtocolKind, Timestamp};
+use padcheck_model::{Frame, ProtocolKind, Timestamp};
 
 pub use fault::{Fault, Faults};
 pub use runner::{Running, play};
@@ -25,6 +25,19 @@ pub trait Simulation: Send {
     fn tick(&mut self, now: Timestamp, out: &mut Vec<Frame>);
 }
 
+impl Fault {
+    /// Those that this protocol's demo can have.
+    pub fn of(protocol: ProtocolKind) -> &'static [Self] {
+        use Fault::*;
+        match protocol {
+            ProtocolKind::LiquidCan => Self::ALL,
+            ProtocolKind::DroneCan => &[Leak, LowBattery, SilentNode, IgnoredWrites, Reboots],
+            ProtocolKind::NovaCan | ProtocolKind::CanAerospace => &[Leak, LowBattery, SilentNode, IgnoredWrites],
+            ProtocolKind::Dbc => &[Leak, LowBattery, SilentNode],
+        }
+    }
+}
+
 /// The demo vehicle that speaks this protocol. Equal seeds give equal noise.
 pub fn demo(protocol: ProtocolKind, faults: Faults, seed: u64) -> Box<dyn Simulation> {
     match protocol {
@@ -34,31 +47,4 @@ pub fn demo(protocol: ProtocolKind, faults: Faults, seed: u64) -> Box<dyn Simula
         ProtocolKind::CanAerospace => Box::new(canaerospace::DemoVehicle::new(faults, seed)),
         ProtocolKind::Dbc => Box::new(dbc::DemoVehicle::new(faults, seed)),
     }
-}
-
-macro_rules! assets {
-    ($($path:literal),* $(,)?) => { &[$(($path, include_str!(concat!("../../../assets/definitions/", $path)))),*] };
-}
-
-/// What it takes to decode that vehicle.
-pub fn definitions(protocol: ProtocolKind) -> Vec<DefinitionFile> {
-    let files: &[(&str, &str)] = match protocol {
-        ProtocolKind::LiquidCan | ProtocolKind::DroneCan => &[],
-        ProtocolKind::NovaCan => assets![
-            "nova-can/dsdl/stand/Battery.1.0.dsdl",
-            "nova-can/dsdl/stand/Move.1.0.dsdl",
-            "nova-can/dsdl/stand/Pressures.1.0.dsdl",
-            "nova-can/dsdl/stand/SetLimit.1.0.dsdl",
-            "nova-can/dsdl/stand/Temperature.1.0.dsdl",
-            "nova-can/dsdl/stand/Trigger.1.0.dsdl",
-            "nova-can/dsdl/stand/ValveState.1.0.dsdl",
-            "nova-can/interfaces/power_board.yaml",
-            "nova-can/interfaces/sensor_board.yaml",
-            "nova-can/interfaces/valve_board.yaml",
-            "nova-can/systems/stand.yaml"
-        ],
-        ProtocolKind::CanAerospace => assets!["canaerospace-stand.yaml"],
-        ProtocolKind::Dbc => assets!["stand.dbc"],
-    };
-    files.iter().map(|&(path, text)| DefinitionFile { path: path.into(), text: text.into() }).collect()
 }

@@ -7,11 +7,10 @@ use padcheck_model::{
     NodeDescription, NodeKey, NodeUpdate, Record, RecordItem, Row, Rows, TableId, Timestamp, Vehicle,
 };
 use padcheck_protocols::{Options, Output, Protocol, Report};
+use padcheck_workspace::{DefinedBus, Rules};
 
-use crate::definitions::DefinedBus;
 use crate::derived::Deriver;
 use crate::limits::LimitWatcher;
-use crate::workspace::Rules;
 
 /// More than four buses full of nodes need. Only a node that keeps coming back with other fields gets there.
 const MOST_TABLES: usize = 32_768;

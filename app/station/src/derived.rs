@@ -6,9 +6,9 @@ use padcheck_model::{
     DataType, FieldDescription, FieldKind, FieldRef, Knowledge, Layout, NodeDescription, NodeKey, NodeUpdate, Row,
     TableId, Timestamp, Vehicle,
 };
+use padcheck_workspace::{Derived, Rules};
 
 use crate::decoder::{Batch, VehicleChange};
-use crate::workspace::{Derived, Rules};
 
 /// A formula whose fields are all there.
 struct Bound {

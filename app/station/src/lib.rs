@@ -4,7 +4,6 @@
 
 pub mod checkout;
 mod decoder;
-pub mod definitions;
 mod derived;
 pub mod export;
 mod health;
@@ -12,7 +11,6 @@ pub mod history;
 mod limits;
 pub mod live;
 pub mod overview;
-pub mod parameter_set;
 mod playback;
 pub mod replay;
 pub mod settings;
@@ -22,11 +20,10 @@ pub mod summary;
 #[cfg(test)]
 mod tests;
 mod watch;
-pub mod workspace;
 
 pub use decoder::{Batch, Decoder, VehicleChange};
 pub use health::{Diagnosis, Health};
 pub use limits::LimitAlarm;
 pub use padcheck_protocols::{explain, suggestion_text};
 pub use playback::{Playback, PlaybackOptions};
-pub use source::Source;
+pub use source::{Source, adapter_settings};

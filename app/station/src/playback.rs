@@ -10,10 +10,9 @@ use padcheck_model::{
     Vehicle,
 };
 use padcheck_recording::{Format, Reader};
+use padcheck_workspace::{DefinedBus, Rules, check_use};
 
 use crate::decoder::{Batch, Decoder, VehicleChange};
-use crate::definitions::{DefinedBus, check_use};
-use crate::workspace::Rules;
 
 #[derive(Clone, Debug, Default)]
 pub struct PlaybackOptions {

@@ -128,3 +128,19 @@ pub fn load_or_default<T: Default>(
         |loaded| (loaded, None),
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn settings_that_cannot_be_read_are_put_aside() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("settings.ron");
+        std::fs::write(&path, "(version: 1, half").unwrap();
+        let (settings, trouble) = load_or_default(&path, Settings::read);
+        assert_eq!(settings, Settings::default());
+        assert!(trouble.unwrap().contains("settings-damaged.ron"));
+        assert_eq!(std::fs::read_to_string(folder.path().join("settings-damaged.ron")).unwrap(), "(version: 1, half");
+    }
+}

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use padcheck_model::text::count;
 use padcheck_model::{
-    Activity, BusSetup, Direction, Event, EventKind, Liveness, LossCause, NodeKey, NodeUpdate, ProtocolKind, Rows,
-    Severity, Timestamp,
+    Activity, BusSetup, Direction, Event, EventKind, Liveness, LossCause, NodeKey, NodeUpdate, Rows, Severity,
+    Timestamp,
 };
 use padcheck_protocols::{Guesser, suggestion_text};
 

@@ -5,11 +5,10 @@ use std::sync::Arc;
 use crossbeam_channel::Sender;
 use eframe::egui;
 use padcheck_model::{Arguments, FieldRef, ProtocolKind, Timestamp};
-use padcheck_station::PlaybackOptions;
-use padcheck_station::checkout;
 use padcheck_station::live::{Command, WriteRequest};
 use padcheck_station::settings::Settings;
-use padcheck_station::workspace::{Connection, Tile, Workspace};
+use padcheck_station::{PlaybackOptions, checkout};
+use padcheck_workspace::{Connection, Tile, Workspace};
 
 /// Everything that the operator can do. Views only collect these; the app applies them, in one place.
 #[derive(Clone, Debug)]

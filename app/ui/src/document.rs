@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use padcheck_files::{FileError, Stamp};
 use padcheck_model::{Knowledge, Vehicle};
-use padcheck_station::workspace::{Connection, Rules, Tile, Workspace};
+use padcheck_workspace::{Connection, Rules, Tile, Workspace};
 
 use crate::panes::Panes;
 

@@ -26,7 +26,7 @@ use std::path::PathBuf;
 
 use padcheck_model::ProtocolKind;
 use padcheck_simulator::Faults;
-use padcheck_station::workspace::Connection;
+use padcheck_workspace::Connection;
 
 pub use crate::action::{Action, DialogKind, FilePurpose};
 pub use crate::app::App;

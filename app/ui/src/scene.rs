@@ -5,7 +5,7 @@ use padcheck_model::{Calibration, Field, FieldKind, FieldRef, Node, NodeKey, Ori
 use padcheck_station::history::{Sample, Track};
 use padcheck_station::live::LiveState;
 use padcheck_station::store::Store;
-use padcheck_station::workspace::{FieldsPane, Level, Limits, PlotPane, Rules, Tile};
+use padcheck_workspace::{FieldsPane, Level, Limits, PlotPane, Rules, Tile};
 
 use crate::action::{Action, DialogKind};
 use crate::desk::Desk;

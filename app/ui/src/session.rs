@@ -9,7 +9,7 @@ use padcheck_station::PlaybackOptions;
 use padcheck_station::live::{LiveState, Station};
 use padcheck_station::replay::{Moment, Replay};
 use padcheck_station::store::{SharedStore, Store};
-use padcheck_station::workspace::Rules;
+use padcheck_workspace::Rules;
 
 pub enum Session {
     Empty(SharedStore),

@@ -1,13 +1,14 @@
 //! Calls a person to an alarm. It has a thread of its own, as a window that is covered or minimised may not be drawn.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use padcheck_model::{EventKind, Severity};
 use padcheck_station::store::{SharedStore, Store};
-use padcheck_station::workspace::Level;
+use padcheck_workspace::Level;
 
 const LOOK_PERIOD: Duration = Duration::from_millis(100);
 /// An alarm sounds again and again until it is acknowledged. A warning sounds once, and no more often than this.

@@ -3,7 +3,7 @@
 use eframe::egui::{self, Color32, FontFamily, FontId, Stroke, TextStyle};
 use padcheck_model::Severity;
 use padcheck_station::settings::Theme;
-use padcheck_station::workspace::Level;
+use padcheck_workspace::Level;
 
 #[derive(Clone, Copy)]
 pub struct Palette {

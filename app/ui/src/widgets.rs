@@ -3,7 +3,7 @@
 use eframe::egui::text::{LayoutJob, TextWrapping};
 use eframe::egui::{self, Align, Align2, Color32, FontId, Layout, Rect, Response, RichText, Sense, TextEdit, Ui, vec2};
 use padcheck_model::parse_number;
-use padcheck_station::workspace::Band;
+use padcheck_workspace::Band;
 
 use crate::theme::Palette;
 

@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use padcheck_files::Error;
 use padcheck_model::{Origin, Timestamp};
+use padcheck_workspace::Rules;
 use parking_lot::RwLock;
 
 use crate::PlaybackOptions;
 use crate::live::{Command, Station};
 use crate::replay::Loader;
 use crate::store::{SharedStore, Store};
-use crate::workspace::Rules;
 
 pub(super) const TICK: Duration = Duration::from_millis(20);
 

@@ -6,11 +6,10 @@ use std::sync::Arc;
 
 use padcheck_files::{ConfigFile, FileError, line_naming, read_text};
 use padcheck_model::ProtocolKind;
+use padcheck_workspace::{ParameterSet, Rules, Workspace};
 use sha2::{Digest, Sha256};
 
 use super::format::{Checklist, Step, Units};
-use crate::parameter_set::ParameterSet;
-use crate::workspace::{Rules, Workspace};
 
 #[derive(Debug)]
 pub struct ChecklistFile {
@@ -52,11 +51,8 @@ impl ChecklistFile {
 
     /// The checklist of the demo vehicle that speaks this protocol, if it has one.
     pub fn demo(protocol: ProtocolKind) -> Option<Self> {
-        if protocol != ProtocolKind::LiquidCan {
-            return None;
-        }
-        let mut file = Self::parse(include_str!("../../../../assets/demo-checklist.ron")).ok()?;
-        let set = ParameterSet::from_text(include_str!("../../../../assets/demo-parameters.ron")).ok()?;
+        let (list, set) = padcheck_workspace::DemoFiles::of(protocol).checklist?;
+        let (mut file, set) = (Self::parse(list).ok()?, ParameterSet::from_text(set).ok()?);
         file.sets.insert("demo-parameters.ron".into(), set);
         file.workspace = Some(Arc::new(Rules::new(&Workspace::demo(protocol).ok()?).ok()?.named("the demo's")));
         Some(file)

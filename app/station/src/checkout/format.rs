@@ -5,10 +5,8 @@ use std::path::PathBuf;
 
 use padcheck_files::ConfigFile;
 use padcheck_model::{Calibration, FieldRef};
+use padcheck_workspace::{Band, Derived, LimitRule, Setting, each_field_once};
 use serde::{Deserialize, Serialize};
-
-use crate::parameter_set::Setting;
-use crate::workspace::{Band, Derived, LimitRule, each_field_once};
 
 const MOST_STEPS: usize = 2000;
 const MOST_SECONDS: f64 = 3600.0;

@@ -6,12 +6,11 @@ use padcheck_model::text::{closest, suggestion};
 use padcheck_model::{
     Calibration, DataType, FieldKind, FieldRef, Knowledge, LookupError, Meant, Node, NodeKey, Value, Vehicle,
 };
+use padcheck_workspace::{Derived, Literal, Rules, Setting};
 
 use super::file::ChecklistFile;
 use super::format::Step;
 use super::report::Finding;
-use crate::parameter_set::{Literal, Setting};
-use crate::workspace::{Derived, Rules};
 
 pub(super) enum Fault {
     /// Nothing runs until the list is mended.

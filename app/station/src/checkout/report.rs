@@ -4,9 +4,8 @@ use std::sync::Arc;
 
 use padcheck_model::text::{self, count};
 use padcheck_model::{Event, EventKind, FieldRef, Origin, Severity, Timestamp};
+use padcheck_workspace::{Band, RuleKind, Standing};
 use serde::{Serialize, Serializer};
-
-use crate::workspace::{Band, RuleKind, Standing};
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Report {

@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use padcheck_model::{Calibration, DataType, FieldRef, Rhythm, Timestamp};
+use padcheck_workspace::Band;
 
 use super::report::Plot;
 use crate::history::Track;
 use crate::store::Store;
-use crate::workspace::Band;
 
 const PLOT_COLUMNS: f64 = 100.0;
 

@@ -9,9 +9,9 @@ use padcheck_model::{
 };
 use padcheck_protocols::liquidcan::{Announcement, Message, Route, SERVER};
 use padcheck_recording::{Reader, Writer};
+use padcheck_workspace::{Rules, Workspace};
 
 use super::*;
-use crate::workspace::{Rules, Workspace};
 
 fn at(milliseconds: i64) -> Timestamp {
     Timestamp(1_767_225_600_000_000_000 + milliseconds * 1_000_000)

@@ -13,12 +13,12 @@ use padcheck_model::{
 use padcheck_recording::export::{
     EventsCsv, Grid, LongParquet, NodeChange, Plan, Samples, Sink, Watch, WideParquet, long_csv, wide_csv,
 };
+use padcheck_workspace::Rules;
 
 use super::pass::{Pass, Step};
 use super::series::{self, Choice};
 use super::{Error, FIRST_PASS, Failure, Format, Job, Layout, Options, Outcome, second_pass};
 use crate::VehicleChange;
-use crate::workspace::Rules;
 
 const EXCEL_ROWS: u64 = 1_048_576;
 const EXCEL_COLUMNS: usize = 16_384;

@@ -9,10 +9,10 @@ use std::time::Duration;
 use padcheck_files::{AtomicFile, Error};
 use padcheck_model::{DataType, FieldRef, NodeKey, Origin, Timestamp, Value};
 use padcheck_recording::export::{Dialect, Line, Plan, Series, wide_csv};
+use padcheck_workspace::Rules;
 
 use super::{History, Track};
 use crate::store::{SharedStore, Store};
-use crate::workspace::Rules;
 
 /// Samples of each field read at one time, so that the store is never locked for long.
 const SAMPLES_AT_ONCE: usize = 4096;

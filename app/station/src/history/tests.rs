@@ -1,10 +1,10 @@
 use padcheck_model::{Calibration, Layout, NodeKey, Origin};
+use padcheck_workspace::{Rules, Workspace};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::store::Store;
-use crate::workspace::{Rules, Workspace};
 
 const MS: i64 = 1_000_000;
 

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use padcheck_model::text::duration;
 use padcheck_model::{Calibration, Field, FieldKind, FieldRef, Node, NodeKey, Rhythm, Severity, Timestamp, Vehicle};
+use padcheck_workspace::{Level, Limit, Rules};
 
 use super::LimitAlarm;
-use crate::workspace::{Level, Limit, Rules};
 
 /// So that a value on the edge cannot flood the events, an excursion is over only after so long inside.
 const CALM: Duration = Duration::from_secs(1);

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use padcheck_model::{Column, Event, EventKind, FieldRef, NodeKey, Row, Severity, Timestamp, Vehicle};
+use padcheck_workspace::{Level, Rules};
 
 use self::judge::Judge;
-use crate::workspace::{Level, Rules};
 
 const TICK: Duration = Duration::from_millis(100);
 /// Events that are remembered in order to know them again.

@@ -1,10 +1,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use padcheck_model::{ActionCall, ActionId, Change, FieldRef, Frame, Timestamp, WriteId};
-
-use crate::workspace::Rules;
+use padcheck_workspace::{Difference, Rules};
 
 /// Everything that the operator can tell a station. What it refuses, it says in an event.
 #[derive(Clone, Debug)]
@@ -94,4 +94,15 @@ impl From<WriteRequest> for Command {
     fn from(request: WriteRequest) -> Self {
         Self::Write(WriteJob { writes: vec![request], ..WriteJob::default() })
     }
+}
+
+/// Writes those differences that can be written, and reads each back.
+pub fn job_for(differences: &[(FieldRef, Difference)], hazards_confirmed: bool) -> WriteJob {
+    let writes = differences.iter().filter_map(|(field, difference)| {
+        Some(WriteRequest {
+            hazard_confirmed: hazards_confirmed,
+            ..WriteRequest::new(field.clone(), Change::Set(difference.wanted()?))
+        })
+    });
+    WriteJob { writes: writes.collect(), keep_going: true, verify: true }
 }

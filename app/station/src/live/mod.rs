@@ -23,16 +23,15 @@ use padcheck_simulator::{Faults, Running};
 use parking_lot::RwLock;
 
 pub use self::action::{ActionRun, prepare_action};
-pub use self::command::{Command, WriteJob, WritePermit, WriteRequest};
+pub use self::command::{Command, WriteJob, WritePermit, WriteRequest, job_for};
 pub use self::link::Opener;
 pub use self::recorder::{RecordingState, RecordingStatus};
-#[cfg(test)]
-pub(crate) use self::recordings::Recordings;
+use padcheck_workspace::{Connection, DefinedBus, Rules};
+
+pub use self::recordings::Recordings;
 pub use self::state::{LiveState, MonitorReason, Role};
 use crate::Source;
-use crate::definitions::DefinedBus;
 use crate::store::{SharedStore, Store};
-use crate::workspace::{Connection, Rules};
 
 #[derive(Clone, Default)]
 pub struct Config {

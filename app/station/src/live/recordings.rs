@@ -11,7 +11,7 @@ use super::recorder::{Recorder, RecordingState, RecordingStatus};
 const LITTLE_TIME_LEFT: Duration = Duration::from_secs(600);
 
 #[derive(Default)]
-pub(crate) struct Recordings {
+pub struct Recordings {
     /// It starts once the adapters are open, so that a failed connection leaves no file.
     pub wanted: Option<PathBuf>,
     /// The last is the present one; any before it are finishing.

@@ -41,8 +41,8 @@ pub(super) fn run(
     let mut recordings = Recordings::default();
     recordings.wanted = config.record_to;
     let (reporter, reports) = crossbeam_channel::bounded(4096);
-    let start_link = |((opener, bus), index): ((Opener, &crate::workspace::BusChoice), u8)| {
-        let mut settings = bus.settings();
+    let start_link = |((opener, bus), index): ((Opener, &padcheck_workspace::BusChoice), u8)| {
+        let mut settings = crate::adapter_settings(bus);
         settings.mode = Mode::PreferListenOnly;
         Link::start(index, opener, settings, bus.may_be_classic(), clock, reporter.clone())
     };

@@ -13,6 +13,7 @@ use std::thread::JoinHandle;
 use padcheck_files::{Error, folders};
 use padcheck_model::{Origin, Timestamp};
 use padcheck_recording::{Format, overview};
+use padcheck_workspace::Rules;
 use parking_lot::RwLock;
 
 use self::journal::Journal;
@@ -22,7 +23,6 @@ use crate::history::Columns;
 use crate::overview::{Cache, Overview, Sketch};
 use crate::playback::PlaybackOptions;
 use crate::store::{SharedStore, Store};
-use crate::workspace::Rules;
 
 #[derive(Default)]
 pub struct FileState {

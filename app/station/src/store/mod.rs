@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use padcheck_drivers::AdapterInfo;
 use padcheck_model::{BusSetup, DefaultCalibrations, Origin, ProtocolKind, Timestamp, Vehicle};
+use padcheck_workspace::Rules;
 use parking_lot::RwLock;
 
 pub use self::events::{Acknowledgement, Complaint, EventLog};
@@ -16,7 +17,6 @@ use crate::history::History;
 use crate::limits::LimitAlarm;
 use crate::live::LiveState;
 use crate::replay::FileState;
-use crate::workspace::Rules;
 
 /// The station never waits for this lock, so a slow reader delays only its own picture.
 pub type SharedStore = Arc<RwLock<Store>>;

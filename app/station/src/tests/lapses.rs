@@ -3,12 +3,11 @@
 use padcheck_files::ConfigFile;
 use padcheck_model::*;
 use padcheck_simulator::liquidcan::{Blueprint, Parameter};
+use padcheck_workspace::{Difference, Level, ParameterSet, Rules, Standing, Workspace};
 
 use super::rig::{Rig, ms};
 use super::serving::{blueprint, node};
 use crate::live::{Command, WriteRequest};
-use crate::parameter_set::{Difference, ParameterSet};
-use crate::workspace::{Level, Rules, Standing, Workspace};
 
 const NAMED: &str = r#"calibrations: {("Tank", "p_target"): (name: "setpoint", slope: 10, unit: "bar"), ("Tank", "p"): (name: "pressure", slope: 2, unit: "bar")}"#;
 

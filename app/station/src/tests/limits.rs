@@ -4,11 +4,11 @@ use padcheck_files::ConfigFile;
 use padcheck_model::*;
 use padcheck_protocols::liquidcan::Message;
 use padcheck_simulator::Fault;
+use padcheck_workspace::{Level, Workspace};
 
 use super::rig::{Rig, ms};
 use super::serving::{blueprint, frame, node};
 use crate::live::Command;
-use crate::workspace::{Level, Workspace};
 
 /// Tank.p is shown doubled. Its node says nothing unless `send` does.
 fn tank(trip_after: u32) -> Rig {
@@ -169,7 +169,7 @@ fn alarms_are_recorded_and_a_replay_tells_each_once() {
     send(&mut rig, &[vec![15.0, 31.0, 15.0], vec![95.0; 100]].concat());
     rig.run_for(ms(2000));
     let (setup, buses) = (rig.engine.setup(), Rig::config().connection.define_buses().unwrap());
-    for rules in [crate::workspace::Rules::from_recording(&setup.workspace.unwrap()).unwrap(), Default::default()] {
+    for rules in [padcheck_workspace::Rules::from_recording(&setup.workspace.unwrap()).unwrap(), Default::default()] {
         let (mut decoder, mut batch) = (crate::Decoder::new(&buses, Default::default()), crate::Batch::default());
         decoder.set_rules(rig.records[0].time, &rules.into(), &mut batch);
         rig.records.iter().for_each(|record| decoder.feed(record, &mut batch));

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use padcheck_model::*;
 use padcheck_recording::Writer;
 use padcheck_simulator::Fault;
+use padcheck_workspace::{Rules, Workspace};
 use parking_lot::RwLock;
 
 use super::rig::{Rig, START, ms};
@@ -13,7 +14,6 @@ use crate::PlaybackOptions;
 use crate::history::{Track, save_csv};
 use crate::replay::{Loader, Moment};
 use crate::store::Store;
-use crate::workspace::{Rules, Workspace};
 
 fn load(path: &Path, options: &PlaybackOptions) -> Store {
     let (mut loader, mut store) =

@@ -6,12 +6,12 @@ use std::time::Duration;
 use padcheck_drivers::{AdapterInfo, Capabilities, Mode, Settings};
 use padcheck_model::*;
 use padcheck_simulator::{Faults, Simulation};
+use padcheck_workspace::{Connection, Rules, Workspace};
 
 use crate::live::engine::Engine;
 use crate::live::link::{LinkCommand, LinkReport};
 use crate::live::{Command, Config, LiveState, WriteRequest};
 use crate::store::Store;
-use crate::workspace::{Connection, Rules, Workspace};
 
 pub const START: Timestamp = Timestamp(1_800_000_000_000_000_000);
 
@@ -50,7 +50,7 @@ impl Rig {
         Self::with_buses(config, &config.connection.define_buses().unwrap())
     }
 
-    pub fn with_buses(config: &Config, defined: &[crate::definitions::DefinedBus]) -> Self {
+    pub fn with_buses(config: &Config, defined: &[padcheck_workspace::DefinedBus]) -> Self {
         let buses = config.connection.buses.len();
         Self {
             engine: Engine::with_buses(

@@ -4,11 +4,11 @@ use padcheck_model::*;
 use padcheck_protocols::liquidcan::{Message, Route};
 use padcheck_simulator::Fault;
 use padcheck_simulator::liquidcan::{Blueprint, Group, Node, Parameter};
+use padcheck_workspace::BusChoice;
 
 use super::rig::{Rig, ms};
 use crate::Diagnosis;
 use crate::live::Command;
-use crate::workspace::BusChoice;
 
 pub fn frame(sender: u8, receiver: u8, message: Message<'_>) -> Frame {
     message.frame(Route { sender, receiver }, true).unwrap()

@@ -5,12 +5,11 @@ use std::cell::RefCell;
 use padcheck_files::ConfigFile;
 use padcheck_model::*;
 use padcheck_protocols::liquidcan::{Message, SetStatus};
+use padcheck_workspace::{Difference, ParameterSet, Workspace};
 
 use super::rig::{Rig, ms};
 use super::serving::frame;
-use crate::live::{Command, WriteJob, WriteRequest};
-use crate::parameter_set::{Difference, ParameterSet, job_for};
-use crate::workspace::Workspace;
+use crate::live::{Command, WriteJob, WriteRequest, job_for};
 
 const IGNITER: &str = "EngineECU.igniter_ms";
 

@@ -46,9 +46,7 @@ impl App {
                 self.after_disconnect = Some(Action::Confirmed(Box::new(action)));
             }
             Action::Connect { connection, take_over } => self.connect(connection, take_over)?,
-            Action::RunDemo(protocol) => {
-                self.connect(padcheck_station::workspace::Connection::demo(protocol), false)?
-            }
+            Action::RunDemo(protocol) => self.connect(padcheck_workspace::Connection::demo(protocol), false)?,
             Action::Open { path, protocol } => self.open_file(path, protocol),
             Action::Decode(decoding) => self.decode_file(*decoding),
             Action::Close => self.close_session(),

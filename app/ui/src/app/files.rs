@@ -7,8 +7,8 @@ use padcheck_files::ConfigFile;
 use padcheck_model::text::count;
 use padcheck_model::{Origin, Timestamp, Vehicle};
 use padcheck_station::live::Command;
-use padcheck_station::parameter_set::ParameterSet;
 use padcheck_station::{PlaybackOptions, history};
+use padcheck_workspace::ParameterSet;
 
 use super::App;
 use crate::action::{Action, DialogKind, FilePurpose};

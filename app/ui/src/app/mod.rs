@@ -135,7 +135,7 @@ impl App {
         self.time.seek(time);
     }
 
-    pub fn workspace(&self) -> &padcheck_station::workspace::Workspace {
+    pub fn workspace(&self) -> &padcheck_workspace::Workspace {
         self.document.workspace()
     }
 

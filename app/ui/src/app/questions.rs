@@ -5,7 +5,7 @@ use std::path::Path;
 use padcheck_files::ConfigFile;
 use padcheck_model::{Change, Risk, text};
 use padcheck_station::live::{Command, Role, WriteRequest};
-use padcheck_station::parameter_set::ParameterSet;
+use padcheck_workspace::ParameterSet;
 
 use super::App;
 use crate::action::{Action, FilePurpose};

@@ -9,8 +9,8 @@ use padcheck_simulator::Faults;
 use padcheck_station::live::{Config, Role, Station};
 use padcheck_station::replay::{Moment, Replay};
 use padcheck_station::settings::remember;
-use padcheck_station::workspace::{Connection, Rules, Workspace};
 use padcheck_station::{PlaybackOptions, Source};
+use padcheck_workspace::{Connection, Rules, Workspace};
 
 use super::App;
 use crate::action::{Action, DialogKind};

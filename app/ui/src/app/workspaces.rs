@@ -9,7 +9,7 @@ use padcheck_model::{Calibration, FieldRef};
 use padcheck_station::history::{Statistics, Track};
 use padcheck_station::live::Command;
 use padcheck_station::settings::{Settings, load_or_default, remember};
-use padcheck_station::workspace::Workspace;
+use padcheck_workspace::Workspace;
 
 use super::App;
 use crate::action::Action;

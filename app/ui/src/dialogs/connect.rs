@@ -7,7 +7,7 @@ use eframe::egui::{self, RichText, Ui};
 use padcheck_drivers::{Address, Bitrate, Capabilities, Found};
 use padcheck_model::ProtocolKind;
 use padcheck_station::settings::Settings;
-use padcheck_station::workspace::{BusChoice, Connection, MOST_BUSES};
+use padcheck_workspace::{BusChoice, Connection, MOST_BUSES};
 
 use super::protocol::{bus_name, definitions, protocol_choice};
 use super::{Stay, scrolling};

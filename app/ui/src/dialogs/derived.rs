@@ -1,7 +1,7 @@
 //! The fields that are worked out from others.
 
 use eframe::egui::Ui;
-use padcheck_station::workspace::{Derived, Workspace};
+use padcheck_workspace::{Derived, Workspace};
 
 use super::{Stay, apply_or_cancel, scrolling};
 use crate::action::Action;

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::thread::JoinHandle;
 
 use eframe::egui::{self, Ui};
@@ -12,7 +13,7 @@ use padcheck_model::text::count;
 use padcheck_model::{FieldRef, Timestamp};
 use padcheck_station::PlaybackOptions;
 use padcheck_station::export::{self, Dialect, Error, Format, Layout, Moment, Options, Outcome, Replace};
-use padcheck_station::workspace::Tile;
+use padcheck_workspace::Tile;
 
 use super::{Stay, buttons, scrolling};
 use crate::action::{Action, FilePurpose, Mailbox};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use eframe::egui::{self, Ui};
 use padcheck_model::{Calibration, FieldKind, FieldRef, StateLabel, Vehicle, parse_number};
-use padcheck_station::workspace::{Guard, Rules, Workspace};
+use padcheck_workspace::{Guard, Rules, Workspace};
 
 use super::limits::LimitsDraft;
 use super::{Stay, apply_or_cancel, scrolling};

@@ -2,7 +2,7 @@
 
 use eframe::egui::{self, Ui};
 use padcheck_model::text::printable;
-use padcheck_station::workspace::{Lapse, Standing, Workspace};
+use padcheck_workspace::{Lapse, Standing, Workspace};
 
 use super::{Stay, scrolling};
 use crate::action::Action;

@@ -2,8 +2,7 @@
 
 use eframe::egui::{self, Ui};
 use padcheck_model::FieldRef;
-use padcheck_station::parameter_set::Setting;
-use padcheck_station::workspace::{Case, LimitRule};
+use padcheck_workspace::{Case, LimitRule, Setting};
 
 use crate::scene::Scene;
 use crate::widgets::{BandDraft, named, optional_number, symbol_button, text_box};

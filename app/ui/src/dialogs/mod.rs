@@ -16,10 +16,9 @@ use std::path::{Path, PathBuf};
 use eframe::egui::{self, Align2, Ui};
 use padcheck_model::{ProtocolKind, Timestamp};
 use padcheck_station::PlaybackOptions;
-use padcheck_station::parameter_set::ParameterSet;
 use padcheck_station::settings::Settings;
 use padcheck_station::store::Store;
-use padcheck_station::workspace::{BusChoice, Connection};
+use padcheck_workspace::{BusChoice, Connection, ParameterSet};
 
 use crate::action::{Action, DialogKind, FilePurpose, Mailbox};
 use crate::document::Document;

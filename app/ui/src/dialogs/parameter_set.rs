@@ -5,8 +5,8 @@ use std::path::Path;
 use eframe::egui::{self, Button, RichText, Ui};
 use padcheck_model::text::count;
 use padcheck_model::{FieldRef, WriteId, WriteState};
-use padcheck_station::live::Command;
-use padcheck_station::parameter_set::{Difference, ParameterSet, job_for};
+use padcheck_station::live::{Command, job_for};
+use padcheck_workspace::{Difference, ParameterSet};
 
 use super::{Stay, buttons, scrolling};
 use crate::panes::outcome_word;

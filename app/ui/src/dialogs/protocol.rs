@@ -4,7 +4,7 @@ use eframe::egui::{self, RichText, Ui};
 use padcheck_model::ProtocolKind;
 use padcheck_station::PlaybackOptions;
 use padcheck_station::store::Store;
-use padcheck_station::workspace::BusChoice;
+use padcheck_workspace::BusChoice;
 
 use super::{Stay, buttons, scrolling};
 use crate::action::{Action, FilePurpose};

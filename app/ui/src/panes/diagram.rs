@@ -2,7 +2,7 @@
 
 use eframe::egui::{self, Color32, FontId, Key, Rect, Sense, Stroke, Ui, Vec2, pos2, vec2};
 use padcheck_model::FieldRef;
-use padcheck_station::workspace::{DiagramPane, Pin};
+use padcheck_workspace::{DiagramPane, Pin};
 
 use super::drawing::Drawing;
 use crate::action::{Action, FilePurpose};

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
 
 use eframe::egui::{self, ColorImage, SizeHint, TextureHandle, Vec2};
-use padcheck_station::workspace::DiagramPane;
+use padcheck_workspace::DiagramPane;
 
 const DEMO: &[u8] = include_bytes!("../../../../assets/demo-diagram.svg");
 const MOST_BYTES: u64 = 32 << 20;

@@ -2,7 +2,7 @@
 
 use eframe::egui::Ui;
 use egui_tiles::{Container, Linear, LinearDir, TileId, Tiles, Tree};
-use padcheck_station::workspace::Tile;
+use padcheck_workspace::Tile;
 
 use super::{Pane, Panes, TIDINESS};
 

@@ -15,7 +15,7 @@ mod readouts;
 use eframe::egui::{self, Color32, Stroke, Ui, Visuals, WidgetText};
 use egui_tiles::{SimplificationOptions, TabState, TileId, Tiles, Tree};
 use padcheck_model::FieldRef;
-use padcheck_station::workspace::{DiagramPane, FieldsPane, PlotPane, Tile};
+use padcheck_workspace::{DiagramPane, FieldsPane, PlotPane, Tile};
 
 use self::actions::Actions;
 use self::checkout::CheckoutPane;

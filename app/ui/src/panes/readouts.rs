@@ -2,7 +2,7 @@
 
 use eframe::egui::{self, Align2, FontId, Rect, Sense, Stroke, Ui, vec2};
 use padcheck_model::FieldRef;
-use padcheck_station::workspace::FieldsPane;
+use padcheck_workspace::FieldsPane;
 
 use super::set_field;
 use crate::scene::Scene;

@@ -6,7 +6,7 @@ use eframe::egui::{self, Align2, Sense, Ui};
 use padcheck_model::{Event, EventKind, Severity, Timestamp};
 use padcheck_station::LimitAlarm;
 use padcheck_station::live::Command;
-use padcheck_station::workspace::Level;
+use padcheck_workspace::Level;
 
 use crate::action::Action;
 use crate::scene::Scene;

@@ -146,7 +146,7 @@ fn bus_menu(ui: &mut Ui, scene: &mut Scene<'_>) {
         scene,
         !live.actions.is_empty(),
         "Show the nodes' actions",
-        Action::AddPane(padcheck_station::workspace::Tile::Actions),
+        Action::AddPane(padcheck_workspace::Tile::Actions),
     );
     item(ui, scene, is_monitor, "Become the server", Command::TakeOver);
     item(ui, scene, live.heartbeats, "Stop the heartbeats", Command::Heartbeats(false));

@@ -9,7 +9,7 @@ use padcheck_station::Diagnosis;
 use padcheck_station::live::{Command, LiveState, MonitorReason, RecordingState, Role};
 use padcheck_station::replay::FileState;
 use padcheck_station::store::{Acknowledgement, LinkState};
-use padcheck_station::workspace::{Level, Standing};
+use padcheck_workspace::{Level, Standing};
 
 use crate::action::{Action, DialogKind, FilePurpose, Notice};
 use crate::scene::Scene;

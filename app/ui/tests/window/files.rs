@@ -1,8 +1,8 @@
 //! Workspaces, settings, and files that are not what they should be.
 
 use eframe::egui::{Key, Modifiers};
-use padcheck_station::workspace::Workspace;
 use padcheck_ui::{Action, FilePurpose, Launch, Start};
+use padcheck_workspace::Workspace;
 
 use crate::panes::emulator_log;
 use crate::window::{Window, data};
@@ -37,10 +37,8 @@ fn damaged_files_do_not_stop_the_start_and_are_kept() {
     for name in ["settings.ron", "last-workspace.ron", "team.ron"] {
         std::fs::write(home.path().join(name), "(version: 1,\n\0\u{1}").unwrap();
     }
-    let start = Start::Connect {
-        connection: padcheck_station::workspace::Connection::demo(Default::default()),
-        take_over: false,
-    };
+    let start =
+        Start::Connect { connection: padcheck_workspace::Connection::demo(Default::default()), take_over: false };
     let launch = Launch { workspace: Some(home.path().join("team.ron")), start, ..Launch::default() };
     let window = Window::start_in(home, launch);
     assert!(window.shows("team.ron") && window.shows("Run the demo"));

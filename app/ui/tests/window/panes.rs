@@ -2,7 +2,7 @@
 
 use eframe::egui::{Key, Modifiers, vec2};
 use padcheck_model::FieldRef;
-use padcheck_station::workspace::Tile;
+use padcheck_workspace::Tile;
 
 use crate::window::{Window, data};
 

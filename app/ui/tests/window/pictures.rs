@@ -6,8 +6,8 @@ use std::time::Duration;
 use egui_kittest::SnapshotOptions;
 use padcheck_files::ConfigFile;
 use padcheck_model::*;
-use padcheck_station::workspace::Workspace;
 use padcheck_ui::{Action, DialogKind, Launch};
+use padcheck_workspace::Workspace;
 
 use crate::window::Window;
 

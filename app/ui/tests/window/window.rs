@@ -7,8 +7,8 @@ use egui_kittest::{Harness, Node};
 use padcheck_model::{FieldRef, ProtocolKind, Value};
 use padcheck_station::live::LiveState;
 use padcheck_station::store::Store;
-use padcheck_station::workspace::Tile;
 use padcheck_ui::{Action, App, Launch, Start, Surroundings};
+use padcheck_workspace::Tile;
 use tempfile::TempDir;
 
 const PATIENCE: Duration = Duration::from_secs(60);

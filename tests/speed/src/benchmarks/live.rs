@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -14,8 +15,8 @@ use padcheck_model::{Origin, Timestamp};
 use padcheck_station::export;
 use padcheck_station::history::Track;
 use padcheck_station::live::{Config, Opener, Role, Station};
-use padcheck_station::workspace::{BusChoice, Connection, Rules};
 use padcheck_ui::{Action, Launch};
+use padcheck_workspace::{BusChoice, Connection, Rules};
 
 use super::meters::{own_cpu, peak_megabytes, quantile, wait_until};
 use super::vehicle::{self, HEARTBEAT, NODES, Player};

@@ -1,7 +1,8 @@
 //! Eight LiquidCAN nodes that send full frames: 64 bytes with 15 noisy floats.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -10,7 +11,7 @@ use padcheck_model::{Activity, DataType, Direction, FieldRef, Frame, Timestamp};
 use padcheck_protocols::liquidcan::{Message, Route, SERVER};
 use padcheck_simulator::Simulation;
 use padcheck_simulator::liquidcan::{Blueprint, Group, Node};
-use padcheck_station::workspace::{Band, LimitRule, PlotPane, Tile, Workspace};
+use padcheck_workspace::{Band, LimitRule, PlotPane, Tile, Workspace};
 
 pub const NODES: [&str; 8] = ["Engine", "Fuel", "Oxidiser", "Power", "Recovery", "Fill", "Clamp", "Flight"];
 pub const FIELDS: [&str; 15] = ["a", "b", "c", "d", "e", "f", "g", "h", "i", "j", "k", "l", "m", "n", "o"];
@@ -59,7 +60,7 @@ pub fn workspace(limited: usize) -> Workspace {
         (1.0, Tile::Plot(PlotPane { fields, ..PlotPane::default() }))
     };
     let band = |min, max| Band { min: Some(min), max: Some(max) };
-    let limits = LimitRule { warning: band(10.0, 50.0), critical: band(0.0, 60.0), ..LimitRule::default() };
+    let limits = &LimitRule { warning: band(10.0, 50.0), critical: band(0.0, 60.0), ..LimitRule::default() };
     let limits =
         (0..NODES.len()).flat_map(|node| (0..limited).map(move |column| (field(node, column), limits.clone())));
     Workspace { layout: Tile::Column((0..4).map(plot).collect()), limits: limits.collect(), ..Workspace::default() }

@@ -1,8 +1,9 @@
 //! Tells a counter or a clock from a measurement. A counter gets no range, so that takes strong evidence.
 
+use padcheck_workspace::Band;
+
 use super::margins::{Observed, tidy};
 use crate::checkout::counting::Counting;
-use crate::workspace::Band;
 
 /// So many changes in a row in one direction are no accident of noise.
 const MANY: usize = 8;

@@ -1,10 +1,10 @@
 //! What to ask of a field on another day, given a little of it today.
 
 use padcheck_model::{Calibration, DataType};
+use padcheck_workspace::{Band, Limits};
 
 use super::SECONDS;
 use crate::checkout::series::{Series, extremes};
-use crate::workspace::{Band, Limits};
 
 /// The share of its size by which a reading may differ on another day.
 pub(super) const MARGIN: f64 = 0.2;

@@ -11,13 +11,13 @@ use std::time::Duration;
 use padcheck_files::{ConfigFile, FileError};
 use padcheck_model::text::printable;
 use padcheck_model::{EventKind, FieldKind, Knowledge, Liveness, Node, Rhythm, Severity, Timestamp};
+use padcheck_workspace::Rules;
 
 use super::file::ChecklistFile;
 use super::format::{Checklist, Step};
 use super::run::{DISCOVERY, has_role, is_at_end_of_file, outage};
 use crate::live::Role;
 use crate::store::Store;
-use crate::workspace::Rules;
 
 /// The least time for which the vehicle is watched, by the draft and by each of its steps.
 const SECONDS: f64 = 5.0;

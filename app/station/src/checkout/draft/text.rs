@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use padcheck_model::text::{self, printable};
 use padcheck_model::{Calibration, Field, FieldKind, FieldRef, Knowledge, Liveness, Node, Origin, Timestamp};
+use padcheck_workspace::{Band, Rules};
 
 use super::SECONDS;
 use super::margins::{MARGIN, Observed};
 use crate::checkout::series::Series;
 use crate::checkout::steps::bad_frames;
 use crate::store::Store;
-use crate::workspace::{Band, Rules};
 
 struct Writer<'a> {
     store: &'a Store,

@@ -1,9 +1,9 @@
 //! Values that raise no alarm, and yet must not get a GO. Each comes with its field and its words.
 
 use padcheck_model::{Calibration, FieldRef, Meant, Vehicle};
+use padcheck_workspace::{Band, Condition, Lapse, LimitRule, RuleKind, Rules, Standing};
 
 use crate::store::Store;
-use crate::workspace::{Band, Condition, Lapse, LimitRule, RuleKind, Rules, Standing};
 
 fn latest(store: &Store, name: &FieldRef) -> Option<f64> {
     let (node, field) = store.vehicle.find(name)?;

@@ -14,6 +14,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use padcheck_model::{EventKind, Timestamp};
+use padcheck_workspace::Rules;
 
 pub use self::actions::{Action, Answer};
 use self::overall::Overall;
@@ -27,7 +28,6 @@ use super::report::{Phase, Report, Status, Verdict};
 use super::steps::{Context, Ledger, is_as_expected};
 use crate::live::{Command, Role};
 use crate::store::{LinkState, Store};
-use crate::workspace::Rules;
 
 /// Time for every node to answer the request for descriptions.
 pub(super) const DISCOVERY: Duration = Duration::from_millis(600);

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use padcheck_model::text::printable;
 use padcheck_model::{EventKind, FieldRef, Knowledge, Liveness, Node, NodeKey, Severity, Timestamp};
+use padcheck_workspace::{Condition, Level, Rules};
 
 use crate::checkout::format::{Checklist, Step};
 use crate::checkout::report::{Report, StepReport};
@@ -13,7 +14,6 @@ use crate::checkout::series::Series;
 use crate::checkout::steps::new_tare;
 use crate::history::Track;
 use crate::store::Store;
-use crate::workspace::{Condition, Level, Rules};
 
 /// More would tell nothing new.
 const MOST_REMARKS: usize = 100;

@@ -2,6 +2,7 @@
 
 use padcheck_model::text::count;
 use padcheck_model::{Change, Rhythm, Timestamp, Value, WriteState};
+use padcheck_workspace::Band;
 
 use super::holding::Holdings;
 use super::parameters::READ_PATIENCE;
@@ -12,7 +13,6 @@ use crate::checkout::format::{ActuateStep, SensorStep, usual_samples};
 use crate::checkout::report::{Finding, Outcome, StepReport};
 use crate::checkout::series::Series;
 use crate::live::Command;
-use crate::workspace::Band;
 
 const PUT_BACK: &str = "put back";
 

@@ -1,6 +1,7 @@
 //! Healthy buses, from this step until the end of the run.
 
 use padcheck_model::BusState;
+use padcheck_workspace::Band;
 
 use super::{Activity, Context, latch, so_far};
 use crate::checkout::format::BusStep;
@@ -9,7 +10,6 @@ use crate::checkout::series::plot;
 use crate::health::Health;
 use crate::live::{LiveState, MonitorReason, Role};
 use crate::store::{Bus, LinkState};
-use crate::workspace::Band;
 
 /// As often as the load is measured.
 const PLOT_PERIOD: f64 = 0.5;

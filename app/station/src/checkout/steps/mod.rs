@@ -13,6 +13,7 @@ mod writes;
 use std::collections::BTreeSet;
 
 use padcheck_model::{FieldRef, LossCause, Reading, Timestamp};
+use padcheck_workspace::Rules;
 
 pub(super) use self::actuate::Actuation;
 pub(super) use self::bus::BusWatch;
@@ -26,7 +27,6 @@ use super::report::{Finding, Outcome, StepReport};
 use super::run::Answer;
 use crate::live::{Command, Role};
 use crate::store::Store;
-use crate::workspace::Rules;
 
 pub(super) trait Activity: Send {
     /// Brings the step's findings up to date, and tells whether it has ended.

@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use padcheck_model::{Change, FieldRef, NodeKey, Timestamp, Value, WriteId, WriteState};
+use padcheck_workspace::Rules;
 
 use super::holding::Holdings;
 use super::{Activity, Context};
 use crate::checkout::report::{Finding, LeftChanged, Outcome, StepReport};
 use crate::live::{Command, WriteJob, WritePermit, WriteRequest};
 use crate::store::Store;
-use crate::workspace::Rules;
 
 /// Seconds to wait for the read that follows an unanswered write.
 const READ_BACK: f64 = 1.5;

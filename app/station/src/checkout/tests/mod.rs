@@ -15,11 +15,11 @@ use std::time::Duration;
 use padcheck_model::{FieldRef, ProtocolKind};
 use padcheck_protocols::liquidcan::Message;
 use padcheck_simulator::Fault;
+use padcheck_workspace::{Rules, Workspace};
 
 use super::{Action, Answer, ChecklistFile, Phase, Report, Run, RunOptions, Status, StepReport, Verdict};
 use crate::live::{Command, Config};
 use crate::tests::rig::{Rig, Wire};
-use crate::workspace::{Rules, Workspace};
 
 /// The time between two ticks of a run.
 const LOOK: Duration = Duration::from_millis(50);

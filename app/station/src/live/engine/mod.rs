@@ -12,14 +12,13 @@ use padcheck_model::{
     Activity, BusSetup, DefaultCalibrations, Direction, Event, EventKind, FieldRef, Frame, NodeKey, NodeUpdate, Origin,
     Record, RecordItem, Request, Rows, Setup, Severity, Timestamp, Vehicle, text,
 };
+use padcheck_workspace::{DefinedBus, Rules};
 
 use super::link::LinkCommand;
 use super::{Command, Config, LiveState, Role};
 use crate::decoder::{Batch, Decoder, VehicleChange};
-use crate::definitions::DefinedBus;
 use crate::store::{LinkState, Store};
 use crate::watch::Watch;
-use crate::workspace::Rules;
 
 pub(crate) struct Engine {
     /// For the recorder. The caller takes them.

@@ -7,12 +7,12 @@ mod nova_can;
 use ProtocolKind::{CanAerospace, Dbc, DroneCan, NovaCan};
 use padcheck_model::*;
 use padcheck_simulator::Fault;
+use padcheck_workspace::{Connection, Workspace};
 
 use super::replay::replay;
 use super::rig::{Rig, START, ms};
 use crate::PlaybackOptions;
 use crate::live::{Command, Config, MonitorReason, Role, prepare_action};
-use crate::workspace::{Connection, Workspace};
 
 const OTHERS: [ProtocolKind; 4] = [DroneCan, NovaCan, CanAerospace, Dbc];
 /// An action that writes: its owner, key and inputs.
@@ -251,8 +251,8 @@ fn old_is_not_live_limits_trip_and_a_recording_gives_the_same_values() {
         rig.run_for(ms(2400));
         workspace.layout.visit(&mut |tile| {
             let fields = match tile {
-                crate::workspace::Tile::Plot(plot) => &plot.fields[..],
-                crate::workspace::Tile::Readouts(readouts) => &readouts.fields,
+                padcheck_workspace::Tile::Plot(plot) => &plot.fields[..],
+                padcheck_workspace::Tile::Readouts(readouts) => &readouts.fields,
                 _ => &[],
             };
             fields.iter().for_each(|field| assert!(rig.value(&field.to_string()).is_some(), "{field}"));

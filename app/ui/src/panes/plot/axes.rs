@@ -1,7 +1,7 @@
 //! Scales with round ticks, and their labels. Every plot has the same margins, so that times line up across panes.
 
 use eframe::egui::{Align2, FontId, Rect, Ui, pos2, vec2};
-use padcheck_station::workspace::Band;
+use padcheck_workspace::Band;
 
 use super::trace::Trace;
 use crate::scene::Scene;

@@ -3,7 +3,7 @@
 use eframe::egui::{self, Align2, CursorIcon, FontId, Rect, Response, Shape, Stroke, Ui, pos2, vec2};
 use egui_plot::{GridMark, Line, PlotBounds, PlotPoints, Points};
 use padcheck_model::{EventKind, Timestamp};
-use padcheck_station::workspace::Level;
+use padcheck_workspace::Level;
 
 use super::Plot;
 use super::axes::{self, Scale};

@@ -13,7 +13,7 @@ use eframe::egui::containers::menu::{MenuButton, MenuConfig};
 use eframe::egui::{self, Rect, Ui};
 use padcheck_model::FieldRef;
 use padcheck_station::history::Point;
-use padcheck_station::workspace::PlotPane;
+use padcheck_workspace::PlotPane;
 
 use self::measuring::Measuring;
 use crate::action::{Action, FilePurpose};

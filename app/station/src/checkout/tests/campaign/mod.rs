@@ -11,14 +11,13 @@ use std::ops::Range;
 use fastrand::Rng;
 use padcheck_files::ConfigFile;
 use padcheck_model::BusSetup;
+use padcheck_workspace::{Connection, DefinedBus};
 
 use self::day::{Day, Planted};
 use self::design::{Design, FIRST_ID, Flaw, Kind};
 use super::*;
 use crate::checkout::Drafting;
-use crate::definitions::DefinedBus;
 use crate::tests::rig::{START, ms};
-use crate::workspace::Connection;
 
 const USUAL_SEEDS: Range<u64> = 0..50;
 /// No drafted step is shorter.

@@ -8,7 +8,7 @@ use padcheck_model::{
 };
 
 use super::{Band, Case, Guard, Limits, Workspace};
-use crate::parameter_set::{Literal, Setting};
+use crate::{Literal, Setting};
 
 /// Bands for one field, in its shown unit.
 #[derive(Clone, Debug, PartialEq)]
@@ -66,7 +66,7 @@ impl Condition {
     }
 
     /// One for each field that the key fits. Among namesakes, a limited field goes by its own node.
-    pub(crate) fn all(case: &Case, limited: NodeKey, vehicle: &Vehicle, names: &Calibrations) -> Vec<Self> {
+    pub fn all(case: &Case, limited: NodeKey, vehicle: &Vehicle, names: &Calibrations) -> Vec<Self> {
         let found = vehicle.search(&case.when, names).found;
         let has_own = found.iter().any(|it| it.node.key == limited);
         let fitting = found.into_iter().filter(|it| !has_own || it.node.key == limited);

@@ -151,7 +151,7 @@ pub struct Case {
     pub when: FieldRef,
     /// That field has one of these values or states.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub is: Vec<crate::parameter_set::Setting>,
+    pub is: Vec<crate::Setting>,
     /// Or it is in this band.
     #[serde(default, skip_serializing_if = "Band::is_open")]
     pub within: Band,

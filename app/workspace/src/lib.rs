@@ -1,13 +1,20 @@
-//! The workspace: one RON file with a team's panes, calibrations, limits and connection settings.
+//! The workspace, one RON file with a team's panes, calibrations, limits and connection settings; the rules that it makes
+//! for a vehicle; and the files that go with it: mappings, definitions and parameter sets.
+//!
+//! It opens no adapter and sees no frame. Internal to Padcheck: nothing here is a stable interface.
 
 mod bands;
 mod binding;
 mod connection;
+mod definitions;
+mod demo;
 mod formula;
 mod lapses;
 mod mapping;
 mod panes;
+mod parameter_set;
 mod rules;
+mod setting;
 #[cfg(test)]
 mod tests;
 
@@ -21,10 +28,14 @@ use serde::{Deserialize, Serialize};
 pub use self::bands::{Band, Case, Guard, Level, LimitRule, Limits};
 pub use self::binding::{Condition, Limit};
 pub use self::connection::{BusChoice, Connection, MOST_BUSES};
+pub use self::definitions::{DefinedBus, check_use};
+pub use self::demo::DemoFiles;
 pub use self::formula::Formula;
 pub use self::lapses::{Lapse, RuleKind, Standing};
 pub use self::panes::{DiagramPane, FieldsPane, Pin, PlotPane, Tile};
+pub use self::parameter_set::{Difference, ParameterSet};
 pub use self::rules::Rules;
+pub use self::setting::{Literal, Setting};
 
 /// In memory its paths are absolute; in its file they are relative to that file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -88,7 +99,7 @@ impl Derived {
 }
 
 /// A plain map would let a second entry silently replace the first.
-pub(crate) fn each_field_once<'de, D, V>(deserializer: D) -> Result<BTreeMap<FieldRef, V>, D::Error>
+pub fn each_field_once<'de, D, V>(deserializer: D) -> Result<BTreeMap<FieldRef, V>, D::Error>
 where
     D: serde::Deserializer<'de>,
     V: Deserialize<'de>,
@@ -140,13 +151,7 @@ impl ConfigFile for Workspace {
 impl Workspace {
     /// The workspace that the demo vehicle opens with.
     pub fn demo(protocol: ProtocolKind) -> Result<Self, FileError> {
-        Self::from_text(match protocol {
-            ProtocolKind::LiquidCan => include_str!("../../../../assets/demo-workspace.ron"),
-            ProtocolKind::DroneCan => include_str!("../../../../assets/demo-workspace-dronecan.ron"),
-            ProtocolKind::NovaCan => include_str!("../../../../assets/demo-workspace-nova-can.ron"),
-            ProtocolKind::CanAerospace => include_str!("../../../../assets/demo-workspace-canaerospace.ron"),
-            ProtocolKind::Dbc => include_str!("../../../../assets/demo-workspace-dbc.ron"),
-        })
+        Self::from_text(DemoFiles::of(protocol).workspace)
     }
 
     pub fn load(path: &Path) -> Result<Self, FileError> {

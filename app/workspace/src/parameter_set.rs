@@ -1,16 +1,12 @@
 //! A saved set of parameter values, and how it differs from a vehicle.
 
 use std::collections::BTreeMap;
-use std::fmt;
 
 use padcheck_files::ConfigFile;
-use padcheck_model::{
-    Calibrations, Change, DataType, FieldKind, FieldRef, Knowledge, LookupError, Meant, Timestamp, Value, Vehicle,
-};
+use padcheck_model::{Calibrations, FieldKind, FieldRef, Knowledge, LookupError, Meant, Timestamp, Value, Vehicle};
 use serde::{Deserialize, Serialize};
 
-use crate::live::{WriteJob, WriteRequest};
-use crate::workspace::each_field_once;
+use crate::{Literal, each_field_once};
 
 /// Its values are raw, so that it means the same with any workspace. Only a mapped name alone takes a shown value.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -24,72 +20,6 @@ pub struct ParameterSet {
 impl ConfigFile for ParameterSet {
     const KIND: &str = "parameter set";
     const VERSION: u32 = 1;
-}
-
-/// A value as a file spells it. Its type is that of the parameter it is used for.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(untagged, expecting = "expected a number, true or false")]
-pub enum Literal {
-    Bool(bool),
-    Signed(i64),
-    Unsigned(u64),
-    Float(f64),
-}
-
-impl From<Value> for Literal {
-    fn from(value: Value) -> Self {
-        match value {
-            Value::Bool(value) => Self::Bool(value),
-            Value::U64(value) => Self::Unsigned(value),
-            Value::I64(value) => Self::Signed(value),
-            // By its shortest spelling, so that 0.1 is not stored as 0.10000000149.
-            Value::F32(_) | Value::F64(_) => Self::Float(value.to_string().parse().unwrap_or(value.as_f64())),
-            _ => Self::Signed(value.as_f64() as i64),
-        }
-    }
-}
-
-impl fmt::Display for Literal {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Bool(value) => value.fmt(f),
-            Self::Signed(value) => value.fmt(f),
-            Self::Unsigned(value) => value.fmt(f),
-            Self::Float(value) => Value::F64(*value).fmt(f),
-        }
-    }
-}
-
-impl Literal {
-    pub fn as_type(self, data_type: DataType) -> Result<Value, String> {
-        data_type.parse(&self.to_string()).map_err(|error| error.to_string())
-    }
-}
-
-/// A value as a person would type it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(untagged, expecting = "expected a number, true, false or the label of a state in quotes")]
-pub enum Setting {
-    Literal(Literal),
-    Label(String),
-}
-
-impl Setting {
-    pub fn typed(text: &str) -> Self {
-        let literal = text.parse().map(Literal::Bool).ok().or_else(|| text.parse().map(Literal::Signed).ok());
-        literal
-            .or_else(|| padcheck_model::parse_number(text).map(Literal::Float).ok())
-            .map_or_else(|| Self::Label(text.into()), Self::Literal)
-    }
-}
-
-impl fmt::Display for Setting {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Literal(literal) => literal.fmt(f),
-            Self::Label(label) => label.fmt(f),
-        }
-    }
 }
 
 impl Literal {
@@ -197,15 +127,4 @@ impl ParameterSet {
             (padcheck_model::text::count(lost.len(), "parameter"), padcheck_model::text::some_of(&lost, 5));
         (!lost.is_empty()).then(|| format!("it holds {number} that the vehicle does not have now: {examples}"))
     }
-}
-
-/// Writes those differences that can be written, and reads each back.
-pub fn job_for(differences: &[(FieldRef, Difference)], hazards_confirmed: bool) -> WriteJob {
-    let writes = differences.iter().filter_map(|(field, difference)| {
-        Some(WriteRequest {
-            hazard_confirmed: hazards_confirmed,
-            ..WriteRequest::new(field.clone(), Change::Set(difference.wanted()?))
-        })
-    });
-    WriteJob { writes: writes.collect(), keep_going: true, verify: true }
 }

@@ -5,7 +5,6 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::settings::{Settings, load_or_default};
 
 fn sample(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/data/formats").join(name)
@@ -109,10 +108,6 @@ fn a_file_that_cannot_be_read_is_never_overwritten() {
     let path = folder.path().join("settings.ron");
     std::fs::write(&path, "(version: 1, half").unwrap();
     assert!(Workspace::default().save(&path).unwrap_err().cause.contains("left alone"));
-    let (settings, trouble) = load_or_default(&path, Settings::read);
-    assert_eq!(settings, Settings::default());
-    assert!(trouble.unwrap().contains("settings-damaged.ron"));
-    assert_eq!(std::fs::read_to_string(folder.path().join("settings-damaged.ron")).unwrap(), "(version: 1, half");
 }
 
 #[test]

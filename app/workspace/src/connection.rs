@@ -3,15 +3,14 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use padcheck_drivers::{Bitrate, Settings};
 use padcheck_files::FileError;
 use padcheck_model::text::size;
 use padcheck_model::{BusSetup, ProtocolKind};
 use padcheck_protocols::Options;
 use serde::{Deserialize, Serialize};
 
-use crate::Source;
-use crate::definitions::{DefinedBus, MOST_BYTES, check_use};
+use crate::definitions::MOST_BYTES;
+use crate::{DefinedBus, DemoFiles, check_use};
 
 pub const MOST_BUSES: usize = 4;
 
@@ -68,20 +67,19 @@ impl Default for Connection {
 
 impl Default for BusChoice {
     fn default() -> Self {
-        let settings = Settings::default();
         Self {
             source: String::new(),
             protocol: ProtocolKind::default(),
             definitions: Vec::new(),
             name: None,
             node_id: None,
-            bitrate: settings.bitrate.0,
-            data_bitrate: settings.data_bitrate.map(|rate| rate.0),
+            bitrate: 1_000_000,
+            data_bitrate: Some(4_000_000),
             data_bitrate_is_given: false,
             sample_point: None,
             data_sample_point: None,
             termination: None,
-            retransmit: settings.retransmit,
+            retransmit: true,
         }
     }
 }
@@ -90,7 +88,7 @@ impl Connection {
     pub const HEARTBEAT_MS: std::ops::RangeInclusive<u32> = 50..=5000;
 
     pub fn demo(protocol: ProtocolKind) -> Self {
-        let mut bus = BusChoice { source: Source::DEMO.into(), ..BusChoice::default() };
+        let mut bus = BusChoice { source: BusChoice::DEMO.into(), ..BusChoice::default() };
         bus.set_protocol(protocol);
         Self { buses: vec![bus], ..Self::default() }
     }
@@ -112,8 +110,10 @@ impl Connection {
             {
                 return Err(format!("a {} node ID is from {} to {}, not {id}", bus.protocol, ids.start(), ids.end()));
             }
-            for rate in [Some(bus.bitrate), bus.data_bitrate].into_iter().flatten() {
-                rate.to_string().parse::<Bitrate>().map_err(|error| error.to_string())?;
+            if let Some(rate) =
+                [Some(bus.bitrate), bus.data_bitrate].into_iter().flatten().find(|it| !BusChoice::BITRATES.contains(it))
+            {
+                return Err(format!("\"{rate}\" is not a bit rate between 1k and 20M; write it as 1M, 500k or 500000"));
             }
         }
         Ok(())
@@ -136,7 +136,7 @@ impl Connection {
         Ok(buses)
     }
 
-    pub(crate) fn options(&self) -> Options {
+    pub fn options(&self) -> Options {
         Options {
             heartbeat_period: Duration::from_millis(self.heartbeat_ms.into()),
             bit_rate_switch: self.bit_rate_switch,
@@ -146,6 +146,10 @@ impl Connection {
 }
 
 impl BusChoice {
+    /// The source that is the demo vehicle.
+    pub const DEMO: &str = "demo";
+    pub const BITRATES: std::ops::RangeInclusive<u32> = 1000..=20_000_000;
+
     /// Changes the protocol, and with it the settings that it calls for. Another protocol's definitions are dropped.
     pub fn set_protocol(&mut self, protocol: ProtocolKind) {
         let before = std::mem::replace(&mut self.protocol, protocol);
@@ -164,20 +168,9 @@ impl BusChoice {
     }
 
     /// As far as it is known before the adapter is open and any file is read.
-    pub(crate) fn setup(&self) -> BusSetup {
+    pub fn setup(&self) -> BusSetup {
         let Self { source, protocol, name, node_id, .. } = self.clone();
-        let built_in = if source == Source::DEMO { padcheck_simulator::definitions(protocol) } else { Vec::new() };
+        let built_in = if source == BusChoice::DEMO { DemoFiles::of(protocol).definitions() } else { Vec::new() };
         BusSetup { source, protocol, name, node_id, definitions: built_in.into(), ..BusSetup::default() }
-    }
-
-    pub fn settings(&self) -> Settings {
-        let mut settings = Settings::default();
-        settings.bitrate = Bitrate(self.bitrate);
-        settings.data_bitrate = self.data_bitrate.map(Bitrate);
-        settings.sample_point = self.sample_point;
-        settings.data_sample_point = self.data_sample_point;
-        settings.termination = self.termination;
-        settings.retransmit = self.retransmit;
-        settings
     }
 }
