@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use padcheck_decoding::DecodingOptions;
 use padcheck_drivers::Bitrate;
 use padcheck_model::ProtocolKind;
 use padcheck_simulator::{Fault, Faults};
-use padcheck_station::PlaybackOptions;
 use padcheck_workspace::{BusChoice, Connection, Rules, Workspace};
 
 /// What frames and values mean.
@@ -44,10 +44,10 @@ impl Meaning {
         Ok(workspace)
     }
 
-    pub fn playback(&self) -> Result<PlaybackOptions> {
+    pub fn decoding(&self) -> Result<DecodingOptions> {
         let named = |rules: Rules| self.workspace.iter().fold(rules, |rules, path| rules.named(path.display()));
         let rules = self.workspace()?.as_ref().map(Rules::new).transpose()?.map(named).map(Arc::new);
-        Ok(PlaybackOptions {
+        Ok(DecodingOptions {
             protocol: self.protocol.first().copied(),
             further_protocols: self.protocol.iter().skip(1).copied().collect(),
             definitions: self.definitions.clone(),

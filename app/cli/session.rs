@@ -7,14 +7,15 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, bail, ensure};
+use padcheck_decoding::DecodingOptions;
 use padcheck_model::{
     EventKind, Field, FieldKind, FieldRef, Knowledge, LookupError, Meant, Node, Origin, Severity, Timestamp, text,
 };
+use padcheck_station::Source;
 use padcheck_station::checkout::Feed;
 use padcheck_station::live::{Command, Config, LiveState, MonitorReason, Role, Station};
 use padcheck_station::replay::Loader;
 use padcheck_station::store::{Bus, LinkState, SharedStore, Store};
-use padcheck_station::{PlaybackOptions, Source};
 use padcheck_workspace::Rules;
 
 use crate::failure::{Interrupted, vehicle_said_no};
@@ -52,7 +53,7 @@ impl Session {
                 bail!("\"{}\" is neither an adapter nor the demo, so it cannot be written to", target.source)
             }
             Source::File(_) if !target.connecting.bus.is_empty() => bail!("--bus cannot be used with a file"),
-            Source::File(path) => return Self::read_file(&path, &target.connecting.meaning.playback()?),
+            Source::File(path) => return Self::read_file(&path, &target.connecting.meaning.decoding()?),
             _ => Self::connect(&target.source, &target.connecting, purpose, None)?,
         };
         session.wait(Duration::MAX, |store| matches!(live(store).role, Role::Server | Role::Monitor(_)))?;
@@ -72,7 +73,7 @@ impl Session {
         purpose: Purpose,
         record_to: Option<PathBuf>,
     ) -> Result<Self> {
-        let rules = connecting.meaning.playback()?.rules.unwrap_or_default();
+        let rules = connecting.meaning.decoding()?.rules.unwrap_or_default();
         Self::start(
             source,
             connecting,
@@ -103,7 +104,7 @@ impl Session {
         Ok(session)
     }
 
-    fn read_file(path: &Path, options: &PlaybackOptions) -> Result<Self> {
+    fn read_file(path: &Path, options: &DecodingOptions) -> Result<Self> {
         let mut loader = Loader::open(path, options, false)?;
         let mut store = Store::new(Origin::Unknown, Timestamp(0));
         let mut more = true;

@@ -3,15 +3,13 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-const DECODER: [&str; 10] = [
+const DECODER: [&str; 8] = [
     "../model/src",
     "../protocols/src",
-    "src/decoder.rs",
+    "../decoding/src",
     "../workspace/src/definitions.rs",
-    "src/derived.rs",
     "src/history/columns.rs",
     "src/history/extremes.rs",
-    "src/playback.rs",
     "src/overview",
     "../workspace/src/formula.rs",
 ];

@@ -77,10 +77,10 @@ fn check(args: &Args) -> Result<Arc<Report>> {
     ensure!(!(is_monitor && file.list.writes()), "this checklist writes, and a monitor only listens");
     args.report.as_deref().map(Report::check_target).transpose()?;
     args.record.as_deref().map(output::check_new_file).transpose()?;
-    let mut playback = meaning.playback()?;
-    playback.rules = playback.rules.or_else(|| file.own_rules());
+    let mut decoding = meaning.decoding()?;
+    decoding.rules = decoding.rules.or_else(|| file.own_rules());
 
-    let (feed, mut session) = args.watched.open(playback, args.record.clone())?;
+    let (feed, mut session) = args.watched.open(decoding, args.record.clone())?;
     let operator = args.operator.clone().unwrap_or(RunOptions::default().operator);
     let checkout = Checkout::start(feed, file, RunOptions { operator, patience: args.watched.patience() });
     if let Some(Err(cause)) = session.as_ref().map(Session::check_role) {

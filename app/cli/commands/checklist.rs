@@ -2,10 +2,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use padcheck_decoding::DecodingOptions;
 use padcheck_model::text::{count, printable};
+use padcheck_station::Source;
 use padcheck_station::checkout::{DraftJob, DraftOptions, Feed, RunOptions};
 use padcheck_station::live::Command;
-use padcheck_station::{PlaybackOptions, Source};
 
 use crate::failure::{Interrupted, vehicle_said_no};
 use crate::interrupt::is_interrupted;
@@ -43,7 +44,7 @@ impl Watched {
     }
 
     /// A file has no session.
-    pub fn open(&self, options: PlaybackOptions, record_to: Option<PathBuf>) -> Result<(Feed, Option<Session>)> {
+    pub fn open(&self, options: DecodingOptions, record_to: Option<PathBuf>) -> Result<(Feed, Option<Session>)> {
         let target = &self.target;
         if let Source::File(path) = target.source.parse()? {
             ensure!(target.connecting.bus.is_empty(), "--bus cannot be used with a file");
@@ -66,7 +67,7 @@ pub fn run(args: &Args) -> Result<()> {
     output::check_new_file(&args.output)?;
     let is_fit = |watch: Duration| (DraftOptions::LEAST_SECONDS..=3600.0).contains(&watch.as_secs_f64());
     ensure!(args.watch.is_none_or(is_fit), "--watch takes from {} to 3600 seconds", DraftOptions::LEAST_SECONDS);
-    let (feed, session) = args.watched.open(args.watched.target.connecting.meaning.playback()?, None)?;
+    let (feed, session) = args.watched.open(args.watched.target.connecting.meaning.decoding()?, None)?;
     session.iter().try_for_each(Session::check_role)?;
     let job = DraftJob::start(feed, DraftOptions { patience: args.watched.patience(), watch: args.watch });
     let mut next_word = 0.0;

@@ -88,7 +88,7 @@ pub struct Args {
 impl Args {
     fn options(&self) -> Result<Options> {
         Ok(Options {
-            playback: self.meaning.playback()?,
+            decoding: self.meaning.decoding()?,
             from: self.from,
             to: self.to,
             fields: self.field.clone(),

@@ -3,7 +3,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, anyhow, ensure};
-use padcheck_station::{PlaybackOptions, Source};
+use padcheck_decoding::DecodingOptions;
+use padcheck_station::Source;
 use padcheck_ui::{Failure, Launch, Program, Start, show_error};
 use padcheck_workspace::{Rules, Workspace};
 
@@ -44,7 +45,7 @@ pub fn run(args: Args) -> ExitCode {
 fn launch(Args { what, connecting }: Args) -> Result<Launch> {
     let meaning = &connecting.meaning;
     let mut workspace = meaning.workspace.clone();
-    let (mut start, mut decoding) = (Start::Nothing, PlaybackOptions::default());
+    let (mut start, mut decoding) = (Start::Nothing, DecodingOptions::default());
     match what.as_deref().map(str::parse).transpose()? {
         None => {}
         Some(Source::File(path)) if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ron")) => {
@@ -56,7 +57,7 @@ fn launch(Args { what, connecting }: Args) -> Result<Launch> {
                 "\"{}\" is neither a file, an adapter nor a command; see `padcheck --help`",
                 path.display()
             );
-            decoding = PlaybackOptions { rules: None, ..meaning.playback()? };
+            decoding = DecodingOptions { rules: None, ..meaning.decoding()? };
             start = Start::Open { path, protocol: meaning.protocol.first().copied() };
         }
         Some(_) => {

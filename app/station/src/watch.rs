@@ -1,9 +1,9 @@
 //! What live view and replay both do with decoded data: count it, and hand it to the store.
 
 use std::collections::BTreeMap;
-
 use std::time::Duration;
 
+use padcheck_decoding::{Batch, Decoder, Diagnosis, Health, VehicleChange};
 use padcheck_model::text::count;
 use padcheck_model::{
     Activity, BusSetup, Direction, Event, EventKind, Liveness, LossCause, NodeKey, NodeUpdate, Rows, Severity,
@@ -11,10 +11,7 @@ use padcheck_model::{
 };
 use padcheck_protocols::{Guesser, suggestion_text};
 
-use crate::decoder::{Batch, Decoder, VehicleChange};
-use crate::health::{Diagnosis, Health};
 use crate::history::Columns;
-
 use crate::store::{Acknowledgement, Bus, Store, TracedFrame};
 
 /// Some 25 s of four saturated buses.
@@ -169,7 +166,7 @@ impl Watch {
         store.vehicle.clone_from(decoder.vehicle());
         store.defaults.clone_from(decoder.defaults());
         store.rules.clone_from(decoder.rules());
-        store.alarms = decoder.limits.alarms().cloned().collect();
+        store.alarms = decoder.alarms().cloned().collect();
         store.now = now;
     }
 }

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use crossbeam_channel::Sender;
 use eframe::egui;
+use padcheck_decoding::DecodingOptions;
 use padcheck_model::{Arguments, FieldRef, ProtocolKind, Timestamp};
+use padcheck_station::checkout;
 use padcheck_station::live::{Command, WriteRequest};
 use padcheck_station::settings::Settings;
-use padcheck_station::{PlaybackOptions, checkout};
 use padcheck_workspace::{Connection, Tile, Workspace};
 
 /// Everything that the operator can do. Views only collect these; the app applies them, in one place.
@@ -25,7 +26,7 @@ pub enum Action {
         protocol: Option<ProtocolKind>,
     },
     /// Reads the open file again, by other protocols or definitions.
-    Decode(Box<PlaybackOptions>),
+    Decode(Box<DecodingOptions>),
     /// Disconnects, or closes the file.
     Close,
     Quit,

@@ -42,7 +42,7 @@ pub struct Launch {
     pub start: Start,
     pub faults: Faults,
     /// For the file that `start` opens.
-    pub decoding: padcheck_station::PlaybackOptions,
+    pub decoding: padcheck_decoding::DecodingOptions,
 }
 
 #[derive(Default)]

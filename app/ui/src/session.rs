@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use padcheck_decoding::DecodingOptions;
 use padcheck_model::{Origin, Timestamp};
 use padcheck_simulator::Faults;
-use padcheck_station::PlaybackOptions;
 use padcheck_station::live::{LiveState, Station};
 use padcheck_station::replay::{Moment, Replay};
 use padcheck_station::store::{SharedStore, Store};
@@ -26,7 +26,7 @@ pub struct OpenFile {
     pub replay: Replay,
     pub path: PathBuf,
     /// The protocols and definitions that the operator has chosen for it.
-    pub decoding: PlaybackOptions,
+    pub decoding: DecodingOptions,
     pub moment: Moment,
     /// What the file is being decoded with. `None` is its own workspace.
     pub rules: Option<Arc<Rules>>,
@@ -59,8 +59,8 @@ impl Session {
         self.station()?.store().read().live.clone().filter(|live| !live.role.has_ended())
     }
 
-    pub fn decoding(&self) -> PlaybackOptions {
-        if let Self::Replay(file) = self { file.decoding.clone() } else { PlaybackOptions::default() }
+    pub fn decoding(&self) -> DecodingOptions {
+        if let Self::Replay(file) = self { file.decoding.clone() } else { DecodingOptions::default() }
     }
 
     /// The file that an export would read.

@@ -4,12 +4,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use padcheck_decoding::DecodingOptions;
 use padcheck_files::Error;
 use padcheck_model::{Origin, Timestamp};
 use padcheck_workspace::Rules;
 use parking_lot::RwLock;
 
-use crate::PlaybackOptions;
 use crate::live::{Command, Station};
 use crate::replay::Loader;
 use crate::store::{SharedStore, Store};
@@ -36,7 +36,7 @@ impl Feed {
     }
 
     /// Leaves out the file's first `skip`.
-    pub fn file(path: &Path, options: &PlaybackOptions, skip: Duration) -> Result<Self, Error> {
+    pub fn file(path: &Path, options: &DecodingOptions, skip: Duration) -> Result<Self, Error> {
         let (mut loader, mut store) = (Loader::open(path, options, true)?, Store::new(Origin::Unknown, Timestamp(0)));
         load(&mut loader, Timestamp::MIN, &mut store);
         let rules = options.rules.clone().or_else(|| store.file.as_ref()?.own_rules.clone()).unwrap_or_default();

@@ -1,11 +1,11 @@
 use std::path::Path;
 use std::str::FromStr;
 
+use padcheck_decoding::DecodingOptions;
 use padcheck_model::text::is_dated;
 use padcheck_model::{Timestamp, parse_number};
 
 use super::{Dialect, Error};
-use crate::PlaybackOptions;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -90,7 +90,7 @@ pub enum Replace {
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
-    pub playback: PlaybackOptions,
+    pub decoding: DecodingOptions,
     /// Both ends are included.
     pub from: Option<Moment>,
     pub to: Option<Moment>,

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use padcheck_decoding::{Batch, FileDecoder, VehicleChange};
 use padcheck_model::text::{count, duration, printable, utc};
 use padcheck_model::{
     Activity, EventKind, Knowledge, LossCause, NodeUpdate, Origin, Record, RecordItem, Severity, Timestamp,
@@ -12,12 +13,11 @@ use padcheck_model::{
 use padcheck_recording::export::Watch;
 
 use super::{Error, Failure, Moment, Options};
-use crate::{Batch, Playback, VehicleChange};
 
 const MOST_OF_A_KIND: usize = 32;
 
 pub(super) struct Pass {
-    pub playback: Playback,
+    pub decoding: FileDecoder,
     /// The time of the first record, in whole microseconds, as exports give times.
     pub zero: Timestamp,
     pub range: RangeInclusive<Timestamp>,
@@ -35,15 +35,15 @@ pub(super) struct Pass {
 pub(super) struct Step<'a> {
     pub record: Option<&'a Record>,
     pub batch: &'a Batch,
-    pub playback: &'a Playback,
+    pub decoding: &'a FileDecoder,
 }
 
 impl Pass {
     pub fn open(input: &Path, options: &Options) -> Result<Self, Error> {
-        let (mut playback, mut batch) = (Playback::open(input, &options.playback)?, Batch::default());
-        playback.advance(&mut batch)?;
-        let Some(first) = playback.reader().record() else {
-            let notes: String = playback.reader().notes().iter().map(|note| format!("; {note}")).collect();
+        let (mut decoding, mut batch) = (FileDecoder::open(input, &options.decoding)?, Batch::default());
+        decoding.advance(&mut batch)?;
+        let Some(first) = decoding.reader().record() else {
+            let notes: String = decoding.reader().notes().iter().map(|note| format!("; {note}")).collect();
             return Err(Error::Unsuitable(format!("{} holds nothing to export{notes}", input.display())));
         };
         let zero = Timestamp(first.time.0.saturating_sub(first.time.0.rem_euclid(1000)));
@@ -55,7 +55,7 @@ impl Pass {
         // A time copied from an export has lost its nanoseconds, and must still include its own row.
         let range = from..=to + Duration::from_nanos(999);
         let (losses, assumed, conflicts, caveats) = Default::default();
-        Ok(Self { playback, zero, range, input: input.into(), batch, losses, assumed, conflicts, caveats })
+        Ok(Self { decoding, zero, range, input: input.into(), batch, losses, assumed, conflicts, caveats })
     }
 
     /// Reads the whole file, even past the range: the last calibration counts, and a log need not be in order.
@@ -67,23 +67,23 @@ impl Pass {
     ) -> Result<(), Failure> {
         for number in 0u64.. {
             if number.is_multiple_of(4096) {
-                watch(self.playback.reader().progress() * share)?;
+                watch(self.decoding.reader().progress() * share)?;
             }
             self.note();
-            let record = self.playback.reader().record();
-            take(Step { record, batch: &self.batch, playback: &self.playback })?;
+            let record = self.decoding.reader().record();
+            take(Step { record, batch: &self.batch, decoding: &self.decoding })?;
             if record.is_none() {
                 break;
             }
             self.batch.clear();
-            self.playback.advance(&mut self.batch).map_err(Error::File)?;
+            self.decoding.advance(&mut self.batch).map_err(Error::File)?;
         }
         Ok(())
     }
 
     #[inline]
     fn note(&mut self) {
-        let record = self.playback.reader().record();
+        let record = self.decoding.reader().record();
         if let Some(Record { time, item: RecordItem::Activity(Activity::Lost(cause, frames)), .. }) = record
             && self.range.contains(time)
             && *cause != LossCause::DisplayBacklog
@@ -111,7 +111,7 @@ impl Pass {
     }
 
     pub fn is_simulated(&self) -> bool {
-        self.playback.reader().setup().origin == Origin::Simulation
+        self.decoding.reader().setup().origin == Origin::Simulation
     }
 
     /// Of the file, whatever is exported from it.
@@ -123,7 +123,7 @@ impl Pass {
             .map(|(cause, &frames)| format!("{} lost: {}", count(frames, "frame"), cause.description()));
         simulated
             .into_iter()
-            .chain(self.playback.reader().notes())
+            .chain(self.decoding.reader().notes())
             .chain(self.caveats.iter().cloned())
             .chain(losses)
             .collect()
@@ -138,7 +138,7 @@ impl Pass {
             .conflicts
             .iter()
             .map(|id| format!("two nodes used ID {id}, so values from it are missing or in doubt"));
-        let unused = self.playback.vehicle().nodes().flat_map(|node| {
+        let unused = self.decoding.vehicle().nodes().flat_map(|node| {
             let problems = node.problems.iter().filter(|(problem, _)| problem.loses_values());
             problems.map(|(problem, times)| {
                 format!("values of {} are missing ({}: {times})", node.name, problem.description())
@@ -149,7 +149,7 @@ impl Pass {
 
     /// An empty export would look like a success to a script.
     pub fn nothing(&self, what: &str, hint: &str) -> Failure {
-        let (input, latest) = (self.input.display(), self.playback.latest());
+        let (input, latest) = (self.input.display(), self.decoding.latest());
         let message = if self.range == (Timestamp::MIN..=Timestamp::MAX) {
             format!("{input} holds no {what}{hint}")
         } else {

@@ -312,9 +312,11 @@ fn losses_assumptions_and_changed_calibrations_are_told() {
 #[test]
 fn a_trimmed_recording_decodes_by_itself_and_remembers_what_was_missing() {
     let mut bench = Bench::engine(Origin::Live);
-    let playback =
-        crate::PlaybackOptions { rules: Some(Arc::new(Rules::new(&workspace(4.0)).unwrap())), ..Default::default() };
-    bench.convert("in.mcap", "cut.mcap", &Options { playback, decoded: true, ..between(0.015, 1.0) }).unwrap();
+    let decoding = padcheck_decoding::DecodingOptions {
+        rules: Some(Arc::new(Rules::new(&workspace(4.0)).unwrap())),
+        ..Default::default()
+    };
+    bench.convert("in.mcap", "cut.mcap", &Options { decoding, decoded: true, ..between(0.015, 1.0) }).unwrap();
     let (lines, outcome) = bench.csv_of("cut.mcap", Options::default());
     assert_eq!(lines[1..], ["0.000000,2026-01-01T00:00:00.020000Z,10.0,1,800"]);
     assert!(warns(&outcome, "exported from, the recording was cut short"), "{outcome:?}");

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use padcheck_decoding::VehicleChange;
 use padcheck_model::text::count;
 use padcheck_model::{
     DataType, EventKind, FieldKind, Knowledge, Liveness, NodeUpdate, RecordItem, Row, Timestamp, Value,
@@ -18,7 +19,6 @@ use padcheck_workspace::Rules;
 use super::pass::{Pass, Step};
 use super::series::{self, Choice};
 use super::{Error, FIRST_PASS, Failure, Format, Job, Layout, Options, Outcome, second_pass};
-use crate::VehicleChange;
 
 const EXCEL_ROWS: u64 = 1_048_576;
 const EXCEL_COLUMNS: usize = 16_384;
@@ -87,8 +87,8 @@ impl Gatherer {
     }
 
     fn meet_tables(&mut self, step: &Step<'_>) {
-        self.first_rules.get_or_insert_with(|| step.playback.rules().clone());
-        for table in &step.playback.vehicle().tables()[self.tables.len()..] {
+        self.first_rules.get_or_insert_with(|| step.decoding.rules().clone());
+        for table in &step.decoding.vehicle().tables()[self.tables.len()..] {
             let mut types = table.layout.columns.iter().map(|column| column.data_type);
             self.tables.push(TableFacts {
                 is_parameter: table.layout.kind == FieldKind::Parameter,
@@ -102,7 +102,7 @@ impl Gatherer {
         if let Some(record) = step.record
             && matches!(&record.item, RecordItem::Event(event) if event.kind == EventKind::LinkDown)
         {
-            for node in step.playback.vehicle().nodes().filter(|node| node.key.bus == record.bus) {
+            for node in step.decoding.vehicle().nodes().filter(|node| node.key.bus == record.bus) {
                 self.samples.node_change(record.time, node.key, NodeChange::Outdated)?;
             }
         }
@@ -120,13 +120,13 @@ impl Gatherer {
     }
 
     pub fn finish(self, pass: &Pass, options: &Options) -> Result<(Plan, Gathered), Failure> {
-        let calibrations = &pass.playback.decoder().rules().calibrations;
-        let Choice { series, tables, mut warnings } = series::choose(pass.playback.vehicle(), calibrations, options)?;
+        let calibrations = &pass.decoding.decoder().rules().calibrations;
+        let Choice { series, tables, mut warnings } = series::choose(pass.decoding.vehicle(), calibrations, options)?;
         let used =
             || self.tables.iter().zip(&tables).filter(|(_, plan)| !plan.columns.is_empty()).map(|(facts, _)| facts);
         let grid = options.rate.map(|hertz| {
             let first = pass.zero.max(*self.range.start());
-            Grid { first, last: pass.playback.latest().min(*self.range.end()), hertz }
+            Grid { first, last: pass.decoding.latest().min(*self.range.end()), hertz }
         });
         let is_empty = match grid {
             Some(grid) => series.is_empty() || grid.last < grid.first,
@@ -147,7 +147,7 @@ impl Gatherer {
             warnings.push("a calibration or tare changed during the recording; all values use the last one".into());
         }
         warnings.extend(pass.doubts());
-        warnings.extend(pass.playback.lapse_lines().into_iter().filter(|_| !options.raw));
+        warnings.extend(pass.decoding.lapse_lines().into_iter().filter(|_| !options.raw));
         let (has_markers, has_huge_integers) = (self.markers > 0, used().any(|table| table.has_huge_integer));
         let plan =
             Plan { series, tables, zero: pass.zero, simulated: pass.is_simulated(), has_markers, has_huge_integers };
@@ -156,7 +156,7 @@ impl Gatherer {
 }
 
 fn has_huge_integer(row: Row<'_>, step: &Step<'_>) -> bool {
-    step.playback.vehicle().layout(row.table).columns.iter().any(|column| match column.read(row.bytes) {
+    step.decoding.vehicle().layout(row.table).columns.iter().any(|column| match column.read(row.bytes) {
         Some(Value::U64(integer)) => integer > 1 << 53,
         Some(Value::I64(integer)) => integer.unsigned_abs() > 1 << 53,
         _ => false,
@@ -220,7 +220,7 @@ impl Job<'_> {
             step.batch.events.iter().filter(|event| range.contains(&event.time)).try_for_each(|e| events.event(e))
         })?;
         let rows = events.write(file, pass.zero, pass.is_simulated(), &mut |_| watch(1.0))?;
-        let warnings = excel_warnings(rows, 0).chain(pass.playback.lapse_lines()).collect();
+        let warnings = excel_warnings(rows, 0).chain(pass.decoding.lapse_lines()).collect();
         Ok(Outcome { rows, warnings, ..Outcome::default() })
     }
 }

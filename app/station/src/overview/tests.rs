@@ -1,6 +1,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 
+use padcheck_decoding::DecodingOptions;
 use padcheck_model::{Record, Rows, Value};
 use padcheck_recording::{Reader, Writer, overview};
 use parking_lot::RwLock;
@@ -8,7 +9,6 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::PlaybackOptions;
 use crate::live::Recordings;
 use crate::replay::{FileState, load};
 use crate::store::Store;
@@ -143,7 +143,7 @@ fn records_of(path: &Path) -> (Vec<Record>, bool) {
 }
 
 /// The store after the first piece of the file, or after all of it.
-fn open(path: &Path, options: &PlaybackOptions, whole: bool) -> Store {
+fn open(path: &Path, options: &DecodingOptions, whole: bool) -> Store {
     let mut store = Store::new(padcheck_model::Origin::Unknown, Timestamp(0));
     store.file = Some(FileState::default());
     let store = Arc::new(RwLock::new(store));
@@ -151,7 +151,7 @@ fn open(path: &Path, options: &PlaybackOptions, whole: bool) -> Store {
     Arc::into_inner(store).unwrap().into_inner()
 }
 
-fn overview_at_start(path: &Path, options: &PlaybackOptions) -> Option<Overview> {
+fn overview_at_start(path: &Path, options: &DecodingOptions) -> Option<Overview> {
     open(path, options, false).file?.overview
 }
 
@@ -171,7 +171,7 @@ fn a_finished_recording_shows_all_of_itself_before_it_is_read() {
         |line: Vec<Point>| line.iter().fold((f64::MAX, f64::MIN), |(min, max), (_, it)| (it.min(min), it.max(max)));
     assert_eq!(extremes(drawn), extremes(whole.history.thinned(&track, range, 1)));
 
-    let other_protocol = PlaybackOptions { protocol: Some(Default::default()), ..Default::default() };
+    let other_protocol = DecodingOptions { protocol: Some(Default::default()), ..Default::default() };
     assert!(overview_at_start(&path, &other_protocol).is_none());
     let joined = folder.path().join("joined.mcap");
     std::fs::write(&joined, std::fs::read(&path).unwrap().repeat(2)).unwrap();

@@ -1,8 +1,7 @@
 //! What a replay needs, besides the history, to show the vehicle as it was at any moment.
 
+use padcheck_decoding::VehicleChange;
 use padcheck_model::{NodeUpdate, Timestamp, text};
-
-use crate::decoder::VehicleChange;
 
 /// Some 20 MB. Half of it is kept for what is not mere detail.
 const MOST_ENTRIES: usize = 200_000;

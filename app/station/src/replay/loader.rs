@@ -1,13 +1,12 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use padcheck_decoding::{Batch, DecodingOptions, FileDecoder};
 use padcheck_files::Error;
 use padcheck_model::{RecordItem, Timestamp};
 
 use super::FileState;
-use crate::decoder::Batch;
 use crate::history::Columns;
-use crate::playback::{Playback, PlaybackOptions};
 use crate::store::Store;
 use crate::watch::Watch;
 
@@ -18,7 +17,7 @@ const HEALTH_PERIOD: Duration = Duration::from_millis(100);
 /// Fills a store from a file, a piece at a time.
 pub struct Loader {
     path: PathBuf,
-    playback: Playback,
+    decoding: FileDecoder,
     batch: Batch,
     watch: Watch,
 
@@ -28,18 +27,18 @@ pub struct Loader {
 }
 
 impl Loader {
-    pub fn open(path: &Path, options: &PlaybackOptions, keeps_history: bool) -> Result<Self, Error> {
-        let playback = Playback::open(path, options)?;
-        let watch = Watch::new(&playback.bus_setups(), keeps_history);
+    pub fn open(path: &Path, options: &DecodingOptions, keeps_history: bool) -> Result<Self, Error> {
+        let decoding = FileDecoder::open(path, options)?;
+        let watch = Watch::new(&decoding.bus_setups(), keeps_history);
         let (path, batch, uses_own_rules) = (path.into(), Batch::default(), options.rules.is_none());
-        Ok(Self { path, playback, batch, watch, uses_own_rules, start: None, next_health_tick: Timestamp::MIN })
+        Ok(Self { path, decoding, batch, watch, uses_own_rules, start: None, next_health_tick: Timestamp::MIN })
     }
 
     /// Reads a few thousand records, stopping early after one at or past `until`. Tells whether there are more.
     pub fn read(&mut self, until: Timestamp) -> Result<bool, Error> {
         for _ in 0..RECORDS_AT_ONCE {
-            self.playback.advance(&mut self.batch)?;
-            let Some(record) = self.playback.reader().record() else { return Ok(false) };
+            self.decoding.advance(&mut self.batch)?;
+            let Some(record) = self.decoding.reader().record() else { return Ok(false) };
             self.start = Some(self.start.map_or(record.time, |start| start.min(record.time)));
             if record.time >= self.next_health_tick {
                 self.next_health_tick = record.time + HEALTH_PERIOD;
@@ -59,34 +58,34 @@ impl Loader {
     /// Moves the samples that have been read to `columns`, for the caller to publish.
     pub(super) fn take_rows(&mut self, columns: &mut Columns) {
         self.watch.digest(&mut self.batch);
-        self.watch.take_rows(columns, self.playback.decoder());
+        self.watch.take_rows(columns, self.decoding.decoder());
     }
 
     /// The length of the whole file, judged by what has been read. A pause early on can make that up to 4 times too long.
     pub(super) fn expected_seconds(&self) -> f64 {
-        let seconds = self.start.map_or(0.0, |start| self.playback.latest().seconds_since(start));
-        seconds / f64::from(self.playback.reader().progress().max(0.25))
+        let seconds = self.start.map_or(0.0, |start| self.decoding.latest().seconds_since(start));
+        seconds / f64::from(self.decoding.reader().progress().max(0.25))
     }
 
     /// As text, the buses' settings and the rules that shape the samples.
     pub(super) fn decoding(&self) -> String {
-        let (buses, workspace) = (self.watch.buses.iter().map(|bus| &bus.setup), self.playback.rules().workspace());
+        let (buses, workspace) = (self.watch.buses.iter().map(|bus| &bus.setup), self.decoding.rules().workspace());
         let calibrations = (!workspace.derived.is_empty()).then_some(&workspace.calibrations);
         format!("{:?}", (buses.collect::<Vec<_>>(), &workspace.nodes, &workspace.derived, calibrations))
     }
 
     /// Brings `store` up to what has been read.
     pub fn publish(&mut self, store: &mut Store) {
-        let reader = self.playback.reader();
-        self.watch.set_setups(&self.playback.bus_setups());
+        let reader = self.decoding.reader();
+        self.watch.set_setups(&self.decoding.bus_setups());
         self.watch.digest(&mut self.batch);
         (store.origin, store.start) = (reader.setup().origin, self.start.unwrap_or_default());
-        self.watch.publish(self.playback.latest().max(store.start), self.playback.decoder(), store);
+        self.watch.publish(self.decoding.latest().max(store.start), self.decoding.decoder(), store);
 
         let file = store.file.get_or_insert_with(|| FileState { path: self.path.clone(), ..FileState::default() });
         (file.format, file.progress, file.notes) = (Some(reader.format()), reader.progress(), reader.notes());
         file.own_rules =
-            (self.uses_own_rules && reader.setup().workspace.is_some()).then(|| self.playback.rules().clone());
+            (self.uses_own_rules && reader.setup().workspace.is_some()).then(|| self.decoding.rules().clone());
         for (time, change) in self.batch.changes.drain(..).filter(|_| self.watch.keeps_history) {
             file.journal.push(time, change);
         }

@@ -10,6 +10,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 
+use padcheck_decoding::DecodingOptions;
 use padcheck_files::{Error, folders};
 use padcheck_model::{Origin, Timestamp};
 use padcheck_recording::{Format, overview};
@@ -21,7 +22,6 @@ pub use self::loader::Loader;
 pub use self::moment::Moment;
 use crate::history::Columns;
 use crate::overview::{Cache, Overview, Sketch};
-use crate::playback::PlaybackOptions;
 use crate::store::{SharedStore, Store};
 
 #[derive(Default)]
@@ -51,7 +51,7 @@ pub struct Replay {
 }
 
 impl Replay {
-    pub fn open(path: &Path, options: PlaybackOptions) -> Self {
+    pub fn open(path: &Path, options: DecodingOptions) -> Self {
         let mut empty = Store::new(Origin::Unknown, Timestamp(0));
         empty.file = Some(FileState { path: path.into(), ..FileState::default() });
         let (store, cancelled) = (Arc::new(RwLock::new(empty)), Arc::new(AtomicBool::new(false)));
@@ -73,20 +73,20 @@ impl Replay {
 }
 
 /// The options other than the rules, as text, so that none can be forgotten in a comparison.
-fn choices(options: &PlaybackOptions) -> String {
-    format!("{:?}", PlaybackOptions { rules: None, ..options.clone() })
+fn choices(options: &DecodingOptions) -> String {
+    format!("{:?}", DecodingOptions { rules: None, ..options.clone() })
 }
 
 /// The overview that the recording carries, if it is for the decoding that `options` ask for.
-fn carried_overview(path: &Path, options: &PlaybackOptions) -> Option<Overview> {
-    let is_usual = choices(options) == choices(&PlaybackOptions::default());
+fn carried_overview(path: &Path, options: &DecodingOptions) -> Option<Overview> {
+    let is_usual = choices(options) == choices(&DecodingOptions::default());
     // Other rules give other derived fields.
     Overview::decode(&is_usual.then(|| overview::carried_by(path))??, options.rules.is_none())
 }
 
 pub(crate) fn load(
     path: &Path,
-    options: &PlaybackOptions,
+    options: &DecodingOptions,
     cache_folder: &Path,
     store: &SharedStore,
     cancelled: &AtomicBool,

@@ -1,6 +1,6 @@
+use padcheck_decoding::VehicleChange;
 use padcheck_model::{Timestamp, Vehicle};
 
-use crate::decoder::VehicleChange;
 use crate::store::Store;
 
 /// The vehicle as it was at a replay's cursor.

@@ -5,6 +5,7 @@ mod trace;
 
 use std::sync::Arc;
 
+use padcheck_decoding::{Health, LimitAlarm};
 use padcheck_drivers::AdapterInfo;
 use padcheck_model::{BusSetup, DefaultCalibrations, Origin, ProtocolKind, Timestamp, Vehicle};
 use padcheck_workspace::Rules;
@@ -12,9 +13,7 @@ use parking_lot::RwLock;
 
 pub use self::events::{Acknowledgement, Complaint, EventLog};
 pub use self::trace::{Trace, TraceGroup, TracedFrame};
-use crate::health::Health;
 use crate::history::History;
-use crate::limits::LimitAlarm;
 use crate::live::LiveState;
 use crate::replay::FileState;
 

@@ -170,7 +170,8 @@ fn alarms_are_recorded_and_a_replay_tells_each_once() {
     rig.run_for(ms(2000));
     let (setup, buses) = (rig.engine.setup(), Rig::config().connection.define_buses().unwrap());
     for rules in [padcheck_workspace::Rules::from_recording(&setup.workspace.unwrap()).unwrap(), Default::default()] {
-        let (mut decoder, mut batch) = (crate::Decoder::new(&buses, Default::default()), crate::Batch::default());
+        let (mut decoder, mut batch) =
+            (padcheck_decoding::Decoder::new(&buses, Default::default()), padcheck_decoding::Batch::default());
         decoder.set_rules(rig.records[0].time, &rules.into(), &mut batch);
         rig.records.iter().for_each(|record| decoder.feed(record, &mut batch));
         let replayed: Vec<&str> =

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use padcheck_decoding::DecodingOptions;
 use padcheck_model::*;
 use padcheck_recording::Writer;
 use padcheck_simulator::Fault;
@@ -10,12 +11,11 @@ use padcheck_workspace::{Rules, Workspace};
 use parking_lot::RwLock;
 
 use super::rig::{Rig, START, ms};
-use crate::PlaybackOptions;
 use crate::history::{Track, save_csv};
 use crate::replay::{Loader, Moment};
 use crate::store::Store;
 
-fn load(path: &Path, options: &PlaybackOptions) -> Store {
+fn load(path: &Path, options: &DecodingOptions) -> Store {
     let (mut loader, mut store) =
         (Loader::open(path, options, true).unwrap(), Store::new(Origin::Unknown, Timestamp(0)));
     while loader.read(Timestamp::MAX).unwrap() {}
@@ -23,7 +23,7 @@ fn load(path: &Path, options: &PlaybackOptions) -> Store {
     store
 }
 
-pub(super) fn replay(rig: &Rig, records: &[Record], options: &PlaybackOptions) -> Store {
+pub(super) fn replay(rig: &Rig, records: &[Record], options: &DecodingOptions) -> Store {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("test.mcap");
     let mut writer = Writer::create(&path, &rig.engine.setup()).unwrap();
@@ -72,7 +72,7 @@ fn the_state_at_the_cursor_is_the_state_that_was_live() {
         moments.push((rig.now, picture(&rig.store.vehicle, rig.now)));
         rig.run_for(ms(1));
     }
-    let (store, mut moment) = (replay(&rig, &rig.records, &PlaybackOptions::default()), Moment::default());
+    let (store, mut moment) = (replay(&rig, &rig.records, &DecodingOptions::default()), Moment::default());
     // While the adapter is out there are no frames to tell a replay that heartbeats go unanswered.
     for index in [5, 0, 1, 2, 3, 1] {
         let (time, live) = &moments[index];
@@ -93,7 +93,7 @@ fn a_recording_that_starts_late_decodes_by_itself() {
     let mut rig = Rig::serving();
     rig.records = rig.engine.descriptions(rig.now);
     rig.run_for(ms(1000));
-    let store = replay(&rig, &rig.records, &PlaybackOptions::default());
+    let store = replay(&rig, &rig.records, &DecodingOptions::default());
     let (node, field) = store.vehicle.find(&FieldRef::new("EngineECU", "igniter_ms")).unwrap();
     assert_eq!(
         (node.state(), store.vehicle.reading(node, field, store.now).unwrap().value),
@@ -109,7 +109,7 @@ fn a_node_with_holes_in_its_description_keeps_its_name_and_its_holes_in_a_late_r
     rig.run_for(ms(400));
     rig.records = rig.engine.descriptions(rig.now);
     rig.run_for(ms(500));
-    let store = replay(&rig, &rig.records, &PlaybackOptions::default());
+    let store = replay(&rig, &rig.records, &DecodingOptions::default());
     assert_eq!(
         (store.vehicle.find_node("EngineECU").unwrap().state(), count(&store, "EngineECU", "thrust")),
         ("incomplete", 50)
@@ -127,14 +127,14 @@ fn early_telemetry_is_decoded_with_a_description_from_later_or_from_the_workspac
     let is_assumed =
         |store: &Store| store.events.since(0).filter(|event| event.text.contains("assumed description")).count() == 4;
 
-    let from_later = replay(&rig, &rig.records, &PlaybackOptions::default());
+    let from_later = replay(&rig, &rig.records, &DecodingOptions::default());
     assert_eq!((count(&from_later, "EngineECU", "p_chamber"), is_assumed(&from_later)), (600, true));
     assert_eq!(from_later.vehicle.find_node("3").unwrap().knowledge, Knowledge::Complete);
 
-    assert_eq!(count(&replay(&rig, &early, &PlaybackOptions::default()), "EngineECU", "p_chamber"), 0);
+    assert_eq!(count(&replay(&rig, &early, &DecodingOptions::default()), "EngineECU", "p_chamber"), 0);
     let nodes = rig.store.vehicle.nodes().map(|node| (*node.description).clone()).collect();
     let rules = Some(Arc::new(Rules::new(&Workspace { nodes, ..Workspace::default() }).unwrap()));
-    let from_workspace = replay(&rig, &early, &PlaybackOptions { rules, ..PlaybackOptions::default() });
+    let from_workspace = replay(&rig, &early, &DecodingOptions { rules, ..DecodingOptions::default() });
     assert_eq!((count(&from_workspace, "EngineECU", "p_chamber"), is_assumed(&from_workspace)), (500, true));
     assert_eq!(from_workspace.vehicle.find_node("3").unwrap().state(), "assumed");
 }
@@ -146,7 +146,7 @@ fn the_teams_own_logs_give_no_warning_but_their_nodes_own_and_every_sample() {
         ("v1_3-fixed-size", "Fuel ECU (old firmware)", "vent_count", 30),
     ] {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../../tests/data/liquidcan/{name}.log"));
-        let store = load(&path, &PlaybackOptions::default());
+        let store = load(&path, &DecodingOptions::default());
         let warnings: Vec<_> = store
             .events
             .since(0)

@@ -1,11 +1,11 @@
 //! The safety rules of docs/safety.md, by their numbers.
 
+use padcheck_decoding::Diagnosis;
 use padcheck_drivers::Settings;
 use padcheck_model::*;
 use padcheck_simulator::Fault;
 
 use super::rig::{Rig, START, ms};
-use crate::Diagnosis;
 use crate::live::{Command, Config, MonitorReason, Role, WriteJob};
 
 const HEARTBEAT: u8 = 40;

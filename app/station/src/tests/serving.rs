@@ -1,5 +1,6 @@
 //! A well-behaved bus, as the server and as a monitor see it.
 
+use padcheck_decoding::Diagnosis;
 use padcheck_model::*;
 use padcheck_protocols::liquidcan::{Message, Route};
 use padcheck_simulator::Fault;
@@ -7,7 +8,6 @@ use padcheck_simulator::liquidcan::{Blueprint, Group, Node, Parameter};
 use padcheck_workspace::BusChoice;
 
 use super::rig::{Rig, ms};
-use crate::Diagnosis;
 use crate::live::Command;
 
 pub fn frame(sender: u8, receiver: u8, message: Message<'_>) -> Frame {

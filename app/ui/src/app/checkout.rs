@@ -4,8 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use padcheck_decoding::DecodingOptions;
 use padcheck_model::ProtocolKind;
-use padcheck_station::PlaybackOptions;
 use padcheck_station::checkout::{ChecklistFile, Checkout, DraftJob, Feed, Report, RunOptions, Verdict};
 
 use super::App;
@@ -47,7 +47,7 @@ impl App {
                 let (store, position) = (file.replay.store().read(), self.time.position());
                 let is_at_end = position >= store.now || store.file.as_ref().is_some_and(|file| !file.loaded);
                 let skip = if is_at_end { Duration::ZERO } else { position.since(store.start) };
-                let options = PlaybackOptions { rules: Some(rules), ..file.decoding.clone() };
+                let options = DecodingOptions { rules: Some(rules), ..file.decoding.clone() };
                 Feed::file(&file.path, &options, skip).map_err(|error| error.to_string())
             }
             _ => Err("Connect to a vehicle, or open a recording, first.".into()),

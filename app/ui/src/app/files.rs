@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use eframe::egui::{ColorImage, Rect};
+use padcheck_decoding::DecodingOptions;
 use padcheck_files::ConfigFile;
 use padcheck_model::text::count;
 use padcheck_model::{Origin, Timestamp, Vehicle};
+use padcheck_station::history;
 use padcheck_station::live::Command;
-use padcheck_station::{PlaybackOptions, history};
 use padcheck_workspace::ParameterSet;
 
 use super::App;
@@ -97,8 +98,8 @@ impl App {
                 self.document.panes.set_image(pane, std::path::absolute(&path).unwrap_or(path))
             }
             FilePurpose::Export(_) => {
-                let playback = PlaybackOptions { rules: Some(self.document.rules.clone()), ..self.session.decoding() };
-                self.dialogs.start_export(path, playback, self.mailbox());
+                let decoding = DecodingOptions { rules: Some(self.document.rules.clone()), ..self.session.decoding() };
+                self.dialogs.start_export(path, decoding, self.mailbox());
             }
             FilePurpose::SavePicture(area) => self.save_picture(area, path),
             FilePurpose::SavePlotData(fields, range) => {

@@ -13,8 +13,8 @@ use std::time::Duration;
 
 use crossbeam_channel::Receiver;
 use eframe::egui::{self, Ui, ViewportCommand};
+use padcheck_decoding::DecodingOptions;
 use padcheck_simulator::Faults;
-use padcheck_station::PlaybackOptions;
 use padcheck_station::settings::Settings;
 use padcheck_station::store::{SharedStore, Store};
 
@@ -54,7 +54,7 @@ pub struct App {
     saving: Option<JoinHandle<()>>,
     faults: Faults,
     /// What the command line says of the first file.
-    decoding: PlaybackOptions,
+    decoding: DecodingOptions,
     time: TimeAxis,
     tree: NodeTree,
     events: EventList,

@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use padcheck_decoding::DecodingOptions;
 use padcheck_drivers::Clock;
 use padcheck_model::{Origin, ProtocolKind};
 use padcheck_simulator::Faults;
+use padcheck_station::Source;
 use padcheck_station::live::{Config, Role, Station};
 use padcheck_station::replay::{Moment, Replay};
 use padcheck_station::settings::remember;
-use padcheck_station::{PlaybackOptions, Source};
 use padcheck_workspace::{Connection, Rules, Workspace};
 
 use super::App;
@@ -52,7 +53,7 @@ impl App {
 
     pub(super) fn open_file(&mut self, path: PathBuf, protocol: Option<ProtocolKind>) {
         self.return_to_own_document();
-        let decoding = PlaybackOptions { protocol, ..std::mem::take(&mut self.decoding) };
+        let decoding = DecodingOptions { protocol, ..std::mem::take(&mut self.decoding) };
         let brings_workspace = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("mcap"));
         let rules =
             (std::mem::take(&mut self.keeps_workspace) || !brings_workspace).then(|| self.document.rules.clone());
@@ -70,7 +71,7 @@ impl App {
         }
     }
 
-    pub(super) fn decode_file(&mut self, decoding: PlaybackOptions) {
+    pub(super) fn decode_file(&mut self, decoding: DecodingOptions) {
         if let Session::Replay(file) = &self.session {
             self.begin(replay(file.path.clone(), decoding, Some(self.document.rules.clone())), TimeAxis::for_replay());
         }
@@ -194,7 +195,7 @@ impl App {
     }
 }
 
-fn replay(path: PathBuf, decoding: PlaybackOptions, rules: Option<Arc<Rules>>) -> Session {
-    let replay = Replay::open(&path, PlaybackOptions { rules: rules.clone(), ..decoding.clone() });
+fn replay(path: PathBuf, decoding: DecodingOptions, rules: Option<Arc<Rules>>) -> Session {
+    let replay = Replay::open(&path, DecodingOptions { rules: rules.clone(), ..decoding.clone() });
     Session::Replay(Box::new(OpenFile { replay, path, decoding, moment: Moment::default(), rules, adopted: None }))
 }

@@ -9,9 +9,9 @@ use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::thread::JoinHandle;
 
 use eframe::egui::{self, Ui};
+use padcheck_decoding::DecodingOptions;
 use padcheck_model::text::count;
 use padcheck_model::{FieldRef, Timestamp};
-use padcheck_station::PlaybackOptions;
 use padcheck_station::export::{self, Dialect, Error, Format, Layout, Moment, Options, Outcome, Replace};
 use padcheck_workspace::Tile;
 
@@ -120,9 +120,9 @@ impl ExportDialog {
         })
     }
 
-    pub fn start(&mut self, output: PathBuf, playback: PlaybackOptions, mailbox: Mailbox) {
+    pub fn start(&mut self, output: PathBuf, decoding: DecodingOptions, mailbox: Mailbox) {
         let Some(options) = self.options().ok().filter(|_| !self.is_running()) else { return };
-        let options = Options { playback, ..options };
+        let options = Options { decoding, ..options };
         let (progress, cancel) = (Arc::new(AtomicU32::new(0)), Arc::new(AtomicBool::new(false)));
         let thread = std::thread::spawn({
             let (input, output, progress, cancel) =

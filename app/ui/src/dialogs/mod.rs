@@ -14,8 +14,8 @@ mod small;
 use std::path::{Path, PathBuf};
 
 use eframe::egui::{self, Align2, Ui};
+use padcheck_decoding::DecodingOptions;
 use padcheck_model::{ProtocolKind, Timestamp};
-use padcheck_station::PlaybackOptions;
 use padcheck_station::settings::Settings;
 use padcheck_station::store::Store;
 use padcheck_workspace::{BusChoice, Connection, ParameterSet};
@@ -158,7 +158,7 @@ impl Dialogs {
     }
 
     /// Only one of this and the connect dialog is open, so that a chosen file has one place to go.
-    pub fn open_decoding(&mut self, store: &Store, in_use: &PlaybackOptions) {
+    pub fn open_decoding(&mut self, store: &Store, in_use: &DecodingOptions) {
         (self.connect, self.decoding) = (None, Some(protocol::DecodingDialog::new(store, in_use)));
     }
 
@@ -187,9 +187,9 @@ impl Dialogs {
         self.export.get_or_insert_with(|| export::ExportDialog::new(input, time));
     }
 
-    pub fn start_export(&mut self, output: PathBuf, playback: PlaybackOptions, mailbox: Mailbox) {
+    pub fn start_export(&mut self, output: PathBuf, decoding: DecodingOptions, mailbox: Mailbox) {
         if let Some(dialog) = &mut self.export {
-            dialog.start(output, playback, mailbox);
+            dialog.start(output, decoding, mailbox);
         }
     }
 

@@ -1,8 +1,8 @@
 //! Choosing what a bus speaks and which files define it, for a connection or for a file.
 
 use eframe::egui::{self, RichText, Ui};
+use padcheck_decoding::DecodingOptions;
 use padcheck_model::ProtocolKind;
-use padcheck_station::PlaybackOptions;
 use padcheck_station::store::Store;
 use padcheck_workspace::BusChoice;
 
@@ -61,7 +61,7 @@ pub(super) struct DecodingDialog {
 }
 
 impl DecodingDialog {
-    pub fn new(store: &Store, in_use: &PlaybackOptions) -> Self {
+    pub fn new(store: &Store, in_use: &DecodingOptions) -> Self {
         let choice = |bus: &padcheck_station::store::Bus| {
             let takes_files = !bus.setup.protocol.definition_extensions().is_empty();
             let definitions = if takes_files { in_use.definitions.clone() } else { Vec::new() };
@@ -95,7 +95,7 @@ impl DecodingDialog {
         let answer = buttons(ui, scene, "Decode", true);
         if answer == Some(true) {
             let named = self.buses.iter().rposition(|bus| bus.name.is_some()).map_or(0, |last| last + 1);
-            let mut options = PlaybackOptions {
+            let mut options = DecodingOptions {
                 protocol: self.buses.first().map(|bus| bus.protocol),
                 further_protocols: self.buses.iter().skip(1).map(|bus| bus.protocol).collect(),
                 bus_names: self.buses[..named]

@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 
 use eframe::egui::{self, Align2, Sense, Ui};
+use padcheck_decoding::LimitAlarm;
 use padcheck_model::{Event, EventKind, Severity, Timestamp};
-use padcheck_station::LimitAlarm;
 use padcheck_station::live::Command;
 use padcheck_workspace::Level;
 

@@ -2,10 +2,10 @@
 
 use eframe::egui::containers::menu::MenuButton;
 use eframe::egui::{self, RichText, Ui};
+use padcheck_decoding::Diagnosis;
 use padcheck_drivers::Mode;
 use padcheck_model::text::count;
 use padcheck_model::{Knowledge, Liveness, Severity};
-use padcheck_station::Diagnosis;
 use padcheck_station::live::{Command, LiveState, MonitorReason, RecordingState, Role};
 use padcheck_station::replay::FileState;
 use padcheck_station::store::{Acknowledgement, LinkState};

@@ -5,12 +5,12 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use padcheck_decoding::{Batch, FileDecoder};
 use padcheck_files::ConfigFile;
 use padcheck_model::{Activity, BusSetup, Direction, Frame, Origin, Record, RecordItem, Setup, Timestamp};
 use padcheck_recording::{Reader, Writer};
 use padcheck_station::history::Columns;
 use padcheck_station::overview::Sketch;
-use padcheck_station::{Batch, Playback};
 
 use super::Bench;
 use super::vehicle::{self, NODES};
@@ -59,17 +59,17 @@ fn write_frames(path: &Path, frames: u64) -> Result<Writer> {
 pub fn recording(bench: &Bench, frames: u64) -> Result<PathBuf> {
     made_once(bench, &format!("{frames}.mcap"), |path| {
         let mut writer = write_frames(path, frames)?;
-        let (mut playback, mut batch) = (Playback::open(path, &Default::default())?, Batch::default());
+        let (mut decoding, mut batch) = (FileDecoder::open(path, &Default::default())?, Batch::default());
         let (mut sketch, mut columns, mut has_more) = (Sketch::default(), Columns::default(), true);
         while has_more {
-            has_more = playback.advance(&mut batch)?;
+            has_more = decoding.advance(&mut batch)?;
             if batch.rows.len() >= 4096 || !has_more {
-                columns.fill(batch.rows.iter(), playback.vehicle());
+                columns.fill(batch.rows.iter(), decoding.vehicle());
                 sketch.add(&columns);
                 batch.clear();
             }
         }
-        sketch.encode(playback.vehicle()).map(|overview| writer.attach_overview(&overview)).transpose()?;
+        sketch.encode(decoding.vehicle()).map(|overview| writer.attach_overview(&overview)).transpose()?;
         Ok(writer.finish()?)
     })
 }

@@ -1,5 +1,6 @@
 //! Healthy buses, from this step until the end of the run.
 
+use padcheck_decoding::Health;
 use padcheck_model::BusState;
 use padcheck_workspace::Band;
 
@@ -7,7 +8,6 @@ use super::{Activity, Context, latch, so_far};
 use crate::checkout::format::BusStep;
 use crate::checkout::report::{Finding, Outcome, StepReport};
 use crate::checkout::series::plot;
-use crate::health::Health;
 use crate::live::{LiveState, MonitorReason, Role};
 use crate::store::{Bus, LinkState};
 

@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use padcheck_decoding::DecodingOptions;
 use padcheck_recording::Writer;
 
 use super::*;
-use crate::PlaybackOptions;
 use crate::checkout::{Checkout, Feed};
 
 fn repository(path: &str) -> PathBuf {
@@ -93,7 +93,7 @@ fn replay(file: ChecklistFile, seconds: u64, leak: u64, skip: u64) -> Arc<Report
     let mut writer = Writer::create(&path, &rig.engine.setup()).unwrap();
     rig.records.iter().for_each(|record| writer.write(record).unwrap());
     writer.finish().unwrap();
-    let feed = Feed::file(&path, &PlaybackOptions::default(), Duration::from_secs(skip)).unwrap();
+    let feed = Feed::file(&path, &DecodingOptions::default(), Duration::from_secs(skip)).unwrap();
     let checkout = Checkout::start(feed, Arc::new(file), RunOptions::default());
     while !checkout.report().phase.has_ended() {
         std::thread::sleep(LOOK);

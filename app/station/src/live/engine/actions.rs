@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
+use padcheck_decoding::VehicleChange;
 use padcheck_model::text::printable;
 use padcheck_model::{
     Action, ActionCall, ActionId, ActionState, Event, EventKind, NodeKey, NodeUpdate, Risk, Severity, Timestamp,
 };
 
 use super::Engine;
-use crate::decoder::VehicleChange;
 use crate::live::{ActionRun, Role};
 
 const REMEMBERED_RUNS: usize = 64;

@@ -7,6 +7,7 @@ mod writes;
 
 use std::sync::Arc;
 
+use padcheck_decoding::{Batch, Decoder, VehicleChange};
 use padcheck_files::ConfigFile;
 use padcheck_model::{
     Activity, BusSetup, DefaultCalibrations, Direction, Event, EventKind, FieldRef, Frame, NodeKey, NodeUpdate, Origin,
@@ -16,11 +17,10 @@ use padcheck_workspace::{DefinedBus, Rules};
 
 use super::link::LinkCommand;
 use super::{Command, Config, LiveState, Role};
-use crate::decoder::{Batch, Decoder, VehicleChange};
 use crate::store::{LinkState, Store};
 use crate::watch::Watch;
 
-pub(crate) struct Engine {
+pub struct Engine {
     /// For the recorder. The caller takes them.
     pub records: Vec<Record>,
     /// What those records gave, for the recording's overview. The caller takes them.
@@ -116,7 +116,7 @@ impl Engine {
             }
 
             Command::Acknowledge(field) => {
-                self.decoder.limits.acknowledge(&field);
+                self.decoder.acknowledge(&field);
                 Ok(())
             }
             Command::AcknowledgeEvent(acknowledgement) => {

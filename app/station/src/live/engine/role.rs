@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
+use padcheck_decoding::Diagnosis;
 use padcheck_model::{Request, Severity, Timestamp};
 use padcheck_protocols::Duty;
 
 use super::Engine;
-use crate::health::Diagnosis;
 use crate::live::link::LinkCommand;
 use crate::live::{Config, MonitorReason, Role};
 use crate::store::LinkState;

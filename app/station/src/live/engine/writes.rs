@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
+use padcheck_decoding::VehicleChange;
 use padcheck_model::{
     Change, Event, EventKind, FieldRef, Frame, NodeUpdate, Request, Severity, Timestamp, Write, WriteId, WriteState,
 };
 
 use super::Engine;
-use crate::decoder::VehicleChange;
 use crate::live::{Role, WriteJob, WritePermit, WriteRequest};
 
 const LOGGED_WRITES: usize = 4096;

@@ -137,7 +137,7 @@ fn a_recording_that_starts_late_has_the_names_and_parameters() {
     let mut rig = serving(DroneCan);
     rig.records = rig.engine.descriptions(rig.now);
     rig.run_for(ms(600));
-    let again = replay(&rig, &rig.records, &PlaybackOptions::default());
+    let again = replay(&rig, &rig.records, &DecodingOptions::default());
     let (node, field) = again.vehicle.find(&FieldRef::new("engine", "valve_ms")).unwrap();
     assert_eq!(node.knowledge, Knowledge::Complete);
     assert_eq!(

@@ -5,13 +5,13 @@ mod dronecan;
 mod nova_can;
 
 use ProtocolKind::{CanAerospace, Dbc, DroneCan, NovaCan};
+use padcheck_decoding::DecodingOptions;
 use padcheck_model::*;
 use padcheck_simulator::Fault;
 use padcheck_workspace::{Connection, Workspace};
 
 use super::replay::replay;
 use super::rig::{Rig, START, ms};
-use crate::PlaybackOptions;
 use crate::live::{Command, Config, MonitorReason, Role, prepare_action};
 
 const OTHERS: [ProtocolKind; 4] = [DroneCan, NovaCan, CanAerospace, Dbc];
@@ -262,7 +262,7 @@ fn old_is_not_live_limits_trip_and_a_recording_gives_the_same_values() {
         rig.run_for(ms(1000));
         assert_eq!(rig.store.alarms.len(), 1, "{protocol}");
 
-        let again = replay(&rig, &rig.records, &PlaybackOptions::default());
+        let again = replay(&rig, &rig.records, &DecodingOptions::default());
         assert_eq!(again.origin, Origin::Simulation);
         for (node, field) in
             rig.store.vehicle.nodes().flat_map(|node| node.fields.iter().map(move |field| (node, field)))

@@ -8,7 +8,7 @@ use padcheck_model::{
 };
 use padcheck_workspace::{Derived, Rules};
 
-use crate::decoder::{Batch, VehicleChange};
+use crate::{Batch, VehicleChange};
 
 /// A formula whose fields are all there.
 struct Bound {

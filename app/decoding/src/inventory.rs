@@ -10,13 +10,13 @@ use padcheck_model::{
 };
 use padcheck_recording::Format;
 
-use crate::{Batch, Playback, PlaybackOptions};
+use crate::{Batch, DecodingOptions, FileDecoder};
 
 const MOST_MARKERS: usize = 1000;
 const MOST_CAVEATS: usize = 32;
 
 #[derive(Clone, Debug, Default)]
-pub struct BusSummary {
+pub struct BusInventory {
     pub setup: BusSetup,
     pub received: u64,
     pub sent: u64,
@@ -27,14 +27,14 @@ pub struct BusSummary {
 }
 
 #[derive(Clone, Debug)]
-pub struct Summary {
+pub struct Inventory {
     pub format: Format,
     pub origin: Origin,
     /// The earliest and the latest time, if there is any record.
     pub span: Option<(Timestamp, Timestamp)>,
     /// The time of the first record, from which exports count elapsed seconds.
     pub zero: Timestamp,
-    pub buses: Vec<BusSummary>,
+    pub buses: Vec<BusInventory>,
     /// As it is at the end.
     pub vehicle: Vehicle,
     /// Single values, for each node that has any.
@@ -55,31 +55,31 @@ pub struct Summary {
     pub notes: Vec<String>,
 }
 
-impl Summary {
-    /// Reads the whole file. `go_on` is told the share that is done; if it says no, there is no summary.
+impl Inventory {
+    /// Reads the whole file. `go_on` is told the share that is done; if it says no, there is no inventory.
     pub fn of(
         path: &Path,
-        options: &PlaybackOptions,
+        options: &DecodingOptions,
         go_on: &mut dyn FnMut(f32) -> bool,
     ) -> Result<Option<Self>, Error> {
-        let (mut playback, mut batch) = (Playback::open(path, options)?, Batch::default());
+        let (mut decoding, mut batch) = (FileDecoder::open(path, options)?, Batch::default());
         let mut tally = Tally::default();
         for number in 0u64.. {
-            playback.advance(&mut batch)?;
+            decoding.advance(&mut batch)?;
             tally.take_batch(&mut batch);
-            let Some(record) = playback.reader().record() else { break };
+            let Some(record) = decoding.reader().record() else { break };
             tally.take_record(record);
-            if number.is_multiple_of(4096) && !go_on(playback.reader().progress()) {
+            if number.is_multiple_of(4096) && !go_on(decoding.reader().progress()) {
                 return Ok(None);
             }
         }
-        let (reader, vehicle) = (playback.reader(), playback.vehicle().clone());
+        let (reader, vehicle) = (decoding.reader(), decoding.vehicle().clone());
         let Tally { span, zero, mut buses, rows, events, marker_count, markers, alarms, alarm_count, caveats } = tally;
-        buses.resize(buses.len().max(reader.setup().buses.len()), BusSummary::default());
-        let setups = playback.bus_setups();
+        buses.resize(buses.len().max(reader.setup().buses.len()), BusInventory::default());
+        let setups = decoding.bus_setups();
         for (index, bus) in buses.iter_mut().enumerate() {
             bus.setup = setups.get(index).cloned().unwrap_or_default();
-            bus.foreign = u8::try_from(index).map_or(0, |index| playback.decoder().foreign_frames(index));
+            bus.foreign = u8::try_from(index).map_or(0, |index| decoding.decoder().foreign_frames(index));
         }
         let mut samples = BTreeMap::new();
         for (table, rows) in vehicle.tables().iter().zip(rows) {
@@ -100,14 +100,14 @@ impl Summary {
             markers,
             alarms,
             alarm_count,
-            lapses: playback.lapse_lines(),
+            lapses: decoding.lapse_lines(),
             intact,
             skipped_lines,
             notes,
         }))
     }
 
-    pub fn total(&self, of_bus: impl Fn(&BusSummary) -> u64) -> u64 {
+    pub fn total(&self, of_bus: impl Fn(&BusInventory) -> u64) -> u64 {
         self.buses.iter().map(of_bus).sum()
     }
 }
@@ -116,7 +116,7 @@ impl Summary {
 struct Tally {
     span: Option<(Timestamp, Timestamp)>,
     zero: Option<Timestamp>,
-    buses: Vec<BusSummary>,
+    buses: Vec<BusInventory>,
     /// By table.
     rows: Vec<u64>,
     events: BTreeMap<Severity, u64>,

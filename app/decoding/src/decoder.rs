@@ -3,47 +3,18 @@
 use std::sync::Arc;
 
 use padcheck_model::{
-    Action, ActionId, ActionState, Activity, DefaultCalibrations, Direction, Event, EventKind, Frame, Layout,
-    NodeDescription, NodeKey, NodeUpdate, Record, RecordItem, Row, Rows, TableId, Timestamp, Vehicle,
+    Action, Activity, DefaultCalibrations, Direction, Event, EventKind, FieldRef, Frame, Layout, NodeDescription,
+    NodeKey, NodeUpdate, Record, RecordItem, Row, TableId, Timestamp, Vehicle,
 };
 use padcheck_protocols::{Options, Output, Protocol, Report};
 use padcheck_workspace::{DefinedBus, Rules};
 
+use crate::batch::{Batch, VehicleChange};
 use crate::derived::Deriver;
-use crate::limits::LimitWatcher;
+use crate::limits::{LimitAlarm, LimitWatcher};
 
 /// More than four buses full of nodes need. Only a node that keeps coming back with other fields gets there.
 const MOST_TABLES: usize = 32_768;
-
-/// A change to the vehicle other than a row. Applying them in order to an empty vehicle rebuilds it.
-#[derive(Clone, Debug)]
-pub enum VehicleChange {
-    Node(NodeKey, NodeUpdate),
-    Layout(Arc<Layout>),
-}
-
-/// What a decoder found. It only appends; the caller clears.
-#[derive(Debug, Default)]
-pub struct Batch {
-    /// In order within each table. A row can be up to 5 s older than the record that brought it out.
-    pub rows: Rows,
-    pub events: Vec<Event>,
-    pub changes: Vec<(Timestamp, VehicleChange)>,
-    pub(crate) to_send: Vec<(u8, Frame)>,
-    pub(crate) actions: Vec<(ActionId, ActionState)>,
-    pub(crate) other_server: Option<Timestamp>,
-}
-
-impl Batch {
-    pub fn clear(&mut self) {
-        self.rows.clear();
-        self.events.clear();
-        self.changes.clear();
-        self.to_send.clear();
-        self.actions.clear();
-        self.other_server = None;
-    }
-}
 
 struct Bus {
     protocol: Box<dyn Protocol>,
@@ -86,6 +57,14 @@ impl Decoder {
         decoder
     }
 
+    pub fn alarms(&self) -> impl Iterator<Item = &LimitAlarm> {
+        self.limits.alarms()
+    }
+
+    pub fn acknowledge(&mut self, field: &FieldRef) {
+        self.limits.acknowledge(field);
+    }
+
     /// For a log, which names its buses as it goes on: a decoder with the calibrations of all, but with no bus yet.
     pub(crate) fn awaiting(buses: &[DefinedBus]) -> Self {
         Self { buses: Vec::new(), ..Self::new(buses, Options::default()) }
@@ -108,7 +87,7 @@ impl Decoder {
         &self.defaults
     }
 
-    pub(crate) fn actions(&self) -> Vec<Action> {
+    pub fn actions(&self) -> Vec<Action> {
         let offers = self.buses.iter().zip(0..=u8::MAX).map(|(entry, bus)| (entry.protocol.actions(), bus));
         offers.flat_map(|(actions, bus)| actions.into_iter().map(move |action| Action { bus, ..action })).collect()
     }
@@ -149,7 +128,7 @@ impl Decoder {
         }
     }
 
-    pub(crate) fn set_link(&mut self, now: Timestamp, bus: u8, up: bool, batch: &mut Batch) {
+    pub fn set_link(&mut self, now: Timestamp, bus: u8, up: bool, batch: &mut Batch) {
         self.limits.set_link(now, bus, up);
         self.call(bus, batch, |protocol, out| protocol.set_link(now, up, out));
     }
@@ -177,28 +156,28 @@ impl Decoder {
     }
 
     #[inline]
-    pub(crate) fn receive(&mut self, time: Timestamp, bus: u8, frame: &Frame, direction: Direction, batch: &mut Batch) {
+    pub fn receive(&mut self, time: Timestamp, bus: u8, frame: &Frame, direction: Direction, batch: &mut Batch) {
         self.call(bus, batch, |protocol, out| protocol.receive(time, frame, direction, out));
     }
 
-    pub(crate) fn tick(&mut self, now: Timestamp, batch: &mut Batch) {
+    pub fn tick(&mut self, now: Timestamp, batch: &mut Batch) {
         self.call_each(batch, |protocol, out| protocol.tick(now, out));
         self.limits.tick(now, &self.vehicle, &mut batch.events);
         self.deadline = self.next_deadline();
     }
 
-    pub(crate) fn next_deadline(&self) -> Timestamp {
+    pub fn next_deadline(&self) -> Timestamp {
         self.buses.iter().map(|bus| bus.protocol.deadline()).min().unwrap_or(Timestamp::MIN)
     }
 
     /// The bus to which a frame from one node to another would have to be relayed.
-    pub(crate) fn relay_bus(&self, from: u8, frame: &Frame) -> Option<u8> {
+    pub fn relay_bus(&self, from: u8, frame: &Frame) -> Option<u8> {
         let id = self.buses.get(usize::from(from))?.protocol.relay_target(frame)?;
         let mut homes = self.vehicle.nodes().filter(|node| node.key.id == id).map(|node| node.key.bus);
         homes.next().filter(|home| *home != from && homes.next().is_none())
     }
 
-    pub(crate) fn call_each(&mut self, batch: &mut Batch, mut action: impl FnMut(&mut dyn Protocol, &mut Output)) {
+    pub fn call_each(&mut self, batch: &mut Batch, mut action: impl FnMut(&mut dyn Protocol, &mut Output)) {
         for bus in 0..self.buses.len() {
             self.call(bus as u8, batch, &mut action);
         }
@@ -206,7 +185,7 @@ impl Decoder {
 
     /// Lets `action` use one bus's protocol, and takes in what comes out.
     #[inline]
-    pub(crate) fn call<T>(
+    pub fn call<T>(
         &mut self,
         bus: u8,
         batch: &mut Batch,

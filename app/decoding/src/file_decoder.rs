@@ -12,10 +12,10 @@ use padcheck_model::{
 use padcheck_recording::{Format, Reader};
 use padcheck_workspace::{DefinedBus, Rules, check_use};
 
-use crate::decoder::{Batch, Decoder, VehicleChange};
+use crate::{Batch, Decoder, VehicleChange};
 
 #[derive(Clone, Debug, Default)]
-pub struct PlaybackOptions {
+pub struct DecodingOptions {
     /// Instead of the protocol that a recording remembers, or the default for a log.
     pub protocol: Option<ProtocolKind>,
     /// For the second bus and those after it. The last protocol named also holds for all further buses.
@@ -28,9 +28,9 @@ pub struct PlaybackOptions {
     pub rules: Option<Arc<Rules>>,
 }
 
-pub struct Playback {
+pub struct FileDecoder {
     path: PathBuf,
-    options: PlaybackOptions,
+    options: DecodingOptions,
     reader: Reader,
     buses: Vec<DefinedBus>,
     decoder: Decoder,
@@ -52,7 +52,7 @@ struct Scout {
 }
 
 /// The buses as they are to be decoded. Those of a log have no source yet, and the last stands for all further ones.
-fn define_buses(reader: &Reader, options: &PlaybackOptions) -> Result<Vec<DefinedBus>, FileError> {
+fn define_buses(reader: &Reader, options: &DecodingOptions) -> Result<Vec<DefinedBus>, FileError> {
     let chosen: Vec<ProtocolKind> = options.protocol.iter().chain(&options.further_protocols).copied().collect();
     let stored = options.rules.as_ref().map_or(&[][..], |rules| &rules.workspace().connection.buses);
     let mut buses: Vec<(BusSetup, &[PathBuf])> = match reader.format() {
@@ -103,8 +103,8 @@ fn described<'a>(
     })
 }
 
-impl Playback {
-    pub fn open(path: &Path, options: &PlaybackOptions) -> Result<Self, Error> {
+impl FileDecoder {
+    pub fn open(path: &Path, options: &DecodingOptions) -> Result<Self, Error> {
         let mut reader = Reader::open(path)?;
         reader.read_ahead();
         let buses = define_buses(&reader, options)
@@ -200,7 +200,7 @@ impl Playback {
     }
 
     /// The same, with those that the options expect a log to bring up. A recording names all its buses at its start.
-    pub(crate) fn foreseen_bus_setups(&self) -> Vec<BusSetup> {
+    pub fn foreseen_bus_setups(&self) -> Vec<BusSetup> {
         let mut setups = self.bus_setups();
         let first = self.buses.first().map(|bus| &bus.setup);
         let is_alike = |it: &BusSetup| {

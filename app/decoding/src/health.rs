@@ -92,7 +92,7 @@ impl Health {
     }
 
     #[inline]
-    pub(crate) fn note(&mut self, time: Timestamp, activity: &Activity) {
+    pub fn note(&mut self, time: Timestamp, activity: &Activity) {
         let window = &mut self.window;
         match *activity {
             Activity::Frame(ref frame, direction) => {
@@ -129,7 +129,7 @@ impl Health {
         }
     }
 
-    pub(crate) fn tick(&mut self, now: Timestamp, setup: &BusSetup) {
+    pub fn tick(&mut self, now: Timestamp, setup: &BusSetup) {
         let first_tick = *self.first_tick.get_or_insert(now);
         let elapsed = now.since(*self.window.start.get_or_insert(now));
         if elapsed < WINDOW {
@@ -169,7 +169,7 @@ impl Health {
     }
 
     /// The adapter was opened again or got other settings, so old signs no longer count.
-    pub(crate) fn start_afresh(&mut self) {
+    pub fn start_afresh(&mut self) {
         (self.window, self.diagnosis, self.controller, self.first_tick, self.last_received) =
             (Window::default(), None, None, None, None);
         (self.load, self.frames_per_second) = (None, 0.0);
