@@ -3,23 +3,23 @@ use std::path::PathBuf;
 use anyhow::{Result, anyhow};
 use clap::ValueEnum;
 use indicatif::{ProgressBar, ProgressStyle};
+use padcheck_export;
+use padcheck_export::{Dialect, Error, Format, Layout, Moment, Options, Replace};
 use padcheck_model::parse_number;
 use padcheck_model::text::{count, printable, size};
-use padcheck_station::export::{self, Dialect, Error, Format, Layout, Moment, Options, Replace};
 
 use crate::failure::Interrupted;
 use crate::interrupt::INTERRUPTED;
 use crate::options::Meaning;
 use crate::output;
 
-pub const AFTER_HELP: &str = "\
-The extension of OUT chooses the format:
-  .csv       values, for spreadsheets; or the events
-  .parquet   values with their units, for pandas, Polars, DuckDB and MATLAB
-  .mcap      a repaired, trimmed or converted recording
-  .log       frames, as candump -L
-  .asc       frames, as Vector ASC
+pub fn after_help() -> String {
+    let formats =
+        padcheck_export::Format::ALL.map(|format| format!("  .{:<10}{}\n", format.extension(), format.description()));
+    format!("The extension of OUT chooses the format:\n{}\n{DETAILS}", formats.concat())
+}
 
+const DETAILS: &str = "\
 TIME is seconds since the first record, Unix seconds, or a date such as 2026-05-01T12:30:00Z.
 
 OUT appears whole or not at all. An earlier table is replaced; a recording or a log only with --force.

@@ -60,7 +60,7 @@ pub enum Command {
     #[command(after_help = info::after_help())]
     Info(info::Args),
     /// Write a recording or a log as CSV, Parquet, MCAP, candump or ASC
-    #[command(after_help = export::AFTER_HELP)]
+    #[command(after_help = export::after_help())]
     Export(export::Args),
     /// Send one raw frame, as the server. It bypasses bounds and hazard marks
     #[command(after_help = HEARTBEATS)]

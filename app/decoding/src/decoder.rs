@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use padcheck_model::{
-    Action, Activity, DefaultCalibrations, Direction, Event, EventKind, FieldRef, Frame, Layout, NodeDescription,
-    NodeKey, NodeUpdate, Record, RecordItem, Row, TableId, Timestamp, Vehicle,
+    Action, Activity, DefaultCalibrations, Direction, Event, EventKind, FieldRef, Frame, NodeDescription, NodeKey,
+    NodeUpdate, Record, RecordItem, Row, TableId, Timestamp, Vehicle,
 };
 use padcheck_protocols::{Options, Output, Protocol, Report};
 use padcheck_workspace::{DefinedBus, Rules};
@@ -280,7 +280,12 @@ mod tests {
     fn a_layout_beyond_the_bound_is_told_and_gives_no_rows() {
         let layout = |name: &str| {
             let fields = [(name.into(), DataType::U8)];
-            Arc::new(Layout::packed(NodeKey { bus: 0, id: 3 }, "n".into(), FieldKind::Telemetry, fields))
+            Arc::new(padcheck_model::Layout::packed(
+                NodeKey { bus: 0, id: 3 },
+                "n".into(),
+                FieldKind::Telemetry,
+                fields,
+            ))
         };
         let (mut decoder, mut batch, old) = (Decoder::new(&[], Options::default()), Batch::default(), layout("old"));
         (0..MOST_TABLES).for_each(|_| _ = decoder.vehicle.add_table(old.clone()));

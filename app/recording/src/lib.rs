@@ -1,10 +1,9 @@
-//! Recordings, other programs' logs and exports.
+//! Writes and reads recordings, and reads other programs' logs.
 //!
-//! Internal to Padcheck: nothing here is a stable interface.
+//! It deals in frames, and knows nothing of what they mean. Internal to Padcheck: nothing here is a stable interface.
 
 mod ahead;
 
-pub mod export;
 mod findings;
 mod format;
 mod guards;
@@ -14,5 +13,6 @@ mod reader;
 mod source;
 
 pub use format::Format;
-pub use mcap_file::{Writer, overview};
+pub use logs::{SIMULATED_INTERFACE, SIMULATION_COMMENT, TIME_ZERO_COMMENT};
+pub use mcap_file::{Stream, Writer, overview};
 pub use reader::Reader;

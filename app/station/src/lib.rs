@@ -3,7 +3,6 @@
 //! Internal to Padcheck: nothing here is a stable interface.
 
 pub mod checkout;
-pub mod export;
 pub mod history;
 pub mod live;
 pub mod overview;

@@ -8,8 +8,8 @@ use super::words::{self, BAD_DATA, BAD_ID, BAD_LENGTH, NO_FRAME, SOME_ERROR, Wor
 use crate::findings::Findings;
 
 /// Padcheck's export says in comments what the format has no place for.
-pub(crate) const TIME_ZERO_COMMENT: &str = "// Padcheck: time zero in Unix seconds is ";
-pub(crate) const SIMULATION_COMMENT: &str = "// Padcheck: SIMULATION, not a live vehicle";
+pub const TIME_ZERO_COMMENT: &str = "// Padcheck: time zero in Unix seconds is ";
+pub const SIMULATION_COMMENT: &str = "// Padcheck: SIMULATION, not a live vehicle";
 
 const REMOTE_FLAG: u32 = 0x10;
 const FD_FLAG: u32 = 0x1000;

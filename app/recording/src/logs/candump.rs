@@ -7,7 +7,7 @@ use super::words::{self, BAD_DATA, BAD_ID, BAD_LENGTH, BAD_TIME, DIGITS, NO_FRAM
 use crate::findings::Findings;
 
 /// The interface that Padcheck's export gives a simulated bus, followed by its number.
-pub(crate) const SIMULATED_INTERFACE: &str = "simulated";
+pub const SIMULATED_INTERFACE: &str = "simulated";
 const ERROR_FLAG: u32 = 0x2000_0000;
 
 pub(super) fn recognise(line: &[u8]) -> bool {

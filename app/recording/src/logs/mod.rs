@@ -10,8 +10,8 @@ mod words;
 
 use std::io;
 
-pub(crate) use asc::{SIMULATION_COMMENT, TIME_ZERO_COMMENT};
-pub(crate) use candump::SIMULATED_INTERFACE;
+pub use asc::{SIMULATION_COMMENT, TIME_ZERO_COMMENT};
+pub use candump::SIMULATED_INTERFACE;
 use lines::{LineFormat, TextLog};
 use padcheck_files::Input;
 

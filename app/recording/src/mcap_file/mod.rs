@@ -9,5 +9,4 @@ mod write;
 
 pub(crate) use container::recognise;
 pub(crate) use read::Records;
-pub(crate) use write::Stream;
-pub use write::Writer;
+pub use write::{Stream, Writer};

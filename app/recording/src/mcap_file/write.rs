@@ -105,7 +105,7 @@ impl Writer {
 }
 
 /// A recording on its way into any destination.
-pub(crate) struct Stream<W: Write> {
+pub struct Stream<W: Write> {
     mcap: mcap::Writer<Appender<W>>,
     size: Arc<AtomicU64>,
     setup: mcap::records::Metadata,

@@ -4,4 +4,3 @@ mod logs;
 mod recordings;
 mod round_trips;
 mod support;
-mod tables;

@@ -1,7 +1,7 @@
 //! Frames that are exported and read again.
 
+use padcheck_export::writers::{AscLog, CandumpLog};
 use padcheck_model::*;
-use padcheck_recording::export::{AscLog, CandumpLog};
 
 use crate::support::{frames, read, setup};
 

@@ -6,9 +6,9 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::time::Duration;
 
+use padcheck_export::writers::{Dialect, Line, Plan, Series, wide_csv};
 use padcheck_files::{AtomicFile, Error};
 use padcheck_model::{DataType, FieldRef, NodeKey, Origin, Timestamp, Value};
-use padcheck_recording::export::{Dialect, Line, Plan, Series, wide_csv};
 use padcheck_workspace::Rules;
 
 use super::{History, Track};

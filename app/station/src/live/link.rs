@@ -20,7 +20,7 @@ const MOST_WAITING: usize = 1 << 18;
 pub type Opener = Box<dyn FnMut(&Settings, Clock) -> Result<Box<dyn Adapter>, Error> + Send>;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum LinkCommand {
+pub enum LinkCommand {
     /// Only for the opening that it was meant for, so that no frame outlives a disconnect.
     Send {
         frame: Frame,
@@ -33,7 +33,7 @@ pub(crate) enum LinkCommand {
 }
 
 #[derive(Debug)]
-pub(crate) enum LinkReport {
+pub enum LinkReport {
     /// Open, or running with new settings.
     Up {
         info: Arc<AdapterInfo>,

@@ -3,8 +3,8 @@
 mod action;
 mod awake;
 mod command;
-pub(crate) mod engine;
-pub(crate) mod link;
+mod engine;
+mod link;
 mod recorder;
 mod recordings;
 mod state;
@@ -24,7 +24,8 @@ use parking_lot::RwLock;
 
 pub use self::action::{ActionRun, prepare_action};
 pub use self::command::{Command, WriteJob, WritePermit, WriteRequest, job_for};
-pub use self::link::Opener;
+pub use self::engine::Engine;
+pub use self::link::{LinkCommand, LinkReport, Opener};
 pub use self::recorder::{RecordingState, RecordingStatus};
 use padcheck_workspace::{Connection, DefinedBus, Rules};
 

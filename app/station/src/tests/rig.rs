@@ -8,9 +8,8 @@ use padcheck_model::*;
 use padcheck_simulator::{Faults, Simulation};
 use padcheck_workspace::{Connection, Rules, Workspace};
 
-use crate::live::engine::Engine;
-use crate::live::link::{LinkCommand, LinkReport};
-use crate::live::{Command, Config, LiveState, WriteRequest};
+use crate::live::{Command, Config, Engine, LiveState, WriteRequest};
+use crate::live::{LinkCommand, LinkReport};
 use crate::store::Store;
 
 pub const START: Timestamp = Timestamp(1_800_000_000_000_000_000);

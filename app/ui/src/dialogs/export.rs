@@ -10,9 +10,10 @@ use std::thread::JoinHandle;
 
 use eframe::egui::{self, Ui};
 use padcheck_decoding::DecodingOptions;
+use padcheck_export;
+use padcheck_export::{Dialect, Error, Format, Layout, Moment, Options, Outcome, Replace};
 use padcheck_model::text::count;
 use padcheck_model::{FieldRef, Timestamp};
-use padcheck_station::export::{self, Dialect, Error, Format, Layout, Moment, Options, Outcome, Replace};
 use padcheck_workspace::Tile;
 
 use super::{Stay, buttons, scrolling};
@@ -202,15 +203,9 @@ impl ExportDialog {
             contents(ui);
             ui.end_row();
         };
-        let formats = [
-            "CSV: values for a spreadsheet",
-            "Parquet: values for Python or MATLAB",
-            "MCAP: a trimmed or repaired recording",
-            "candump: raw frames",
-            "Vector ASC: raw frames",
-        ];
+
         row("Format", &mut |ui| {
-            if choice(ui, "Format", &mut self.format, Format::ALL, |format| formats[*format as usize].into()) {
+            if choice(ui, "Format", &mut self.format, Format::ALL, |format| format.description()) {
                 self.layout = if self.format == Format::Parquet { Layout::Long } else { Layout::Wide };
             }
         });

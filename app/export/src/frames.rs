@@ -8,11 +8,11 @@ use padcheck_files::ConfigFile;
 use padcheck_model::{
     Event, EventKind, Knowledge, Node, NodeUpdate, Record, RecordItem, Setup, Severity, Timestamp, Vehicle,
 };
-use padcheck_recording::export::{AscLog, CandumpLog, DecodedMcap, McapCopy};
 
 use super::pass::{Pass, Step};
 use super::values::Gatherer;
 use super::{FIRST_PASS, Failure, Job, Outcome, second_pass};
+use crate::writers::{AscLog, CandumpLog, DecodedMcap, McapCopy};
 
 fn in_range<'a>(step: &Step<'a>, range: &RangeInclusive<Timestamp>) -> Option<&'a Record> {
     step.record.filter(|record| range.contains(&record.time))

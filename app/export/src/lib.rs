@@ -1,5 +1,8 @@
 //! Exports, for the window and the command line alike: decodes a file and drives the writers.
+//!
+//! It reads files only, and knows no connection. Internal to Padcheck: nothing here is a stable interface.
 
+mod format;
 mod frames;
 mod options;
 mod output;
@@ -8,15 +11,17 @@ mod series;
 #[cfg(test)]
 mod tests;
 mod values;
+pub mod writers;
 
 use std::io;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-pub use options::{Format, Layout, Moment, Options, Replace};
-pub use padcheck_recording::export::Dialect;
-
+pub use format::Format;
+pub use options::{Layout, Moment, Options, Replace};
 use pass::Pass;
+
+pub use crate::writers::Dialect;
 
 /// Each message is complete by itself.
 #[derive(Debug, thiserror::Error)]
@@ -90,7 +95,7 @@ struct Job<'a> {
     pass: &'a mut Pass,
     options: &'a Options,
     file: &'a mut padcheck_files::AtomicFile,
-    watch: padcheck_recording::export::Watch<'a>,
+    watch: crate::writers::Watch<'a>,
 }
 
 /// The writers do not know the name of the file that they write.

@@ -10,9 +10,9 @@ use padcheck_model::text::{count, duration, printable, utc};
 use padcheck_model::{
     Activity, EventKind, Knowledge, LossCause, NodeUpdate, Origin, Record, RecordItem, Severity, Timestamp,
 };
-use padcheck_recording::export::Watch;
 
 use super::{Error, Failure, Moment, Options};
+use crate::writers::Watch;
 
 const MOST_OF_A_KIND: usize = 32;
 

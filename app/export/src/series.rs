@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use padcheck_model::text::{printable, suggestion};
 use padcheck_model::{Calibration, Calibrations, Column, DataType, FieldRef, Layout, NodeKey, Vehicle};
-use padcheck_recording::export::{Series, TablePlan};
 
 use super::{Error, Options};
+use crate::writers::{Series, TablePlan};
 
 /// A node and its name, and a field's place in that node and its name.
 type FieldKey<'a> = (NodeKey, &'a str, usize, &'a str);

@@ -7,28 +7,13 @@ use padcheck_model::{NodeKey, Row, Timestamp};
 
 use super::Watch;
 use super::cells::microseconds;
-use super::plan::{Line, Plan, Sink, TablePlan};
+use super::plan::{Item, Line, NodeChange, Plan, Sink};
 use super::resample::{Grid, Resampler};
 use super::spool::{Entry, Spool};
 
 /// Smaller tags are table IDs.
 const MARKER: u32 = u32::MAX;
 const NODE_CHANGE: u32 = u32::MAX - 1;
-
-/// What decides whether a node's values may be held.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum NodeChange {
-    /// It rebooted or was out of sight, so what was read before no longer holds.
-    Outdated,
-    Silent,
-    Heard,
-}
-
-pub(super) enum Item<'a> {
-    Row(usize, &'a TablePlan, &'a [u8]),
-    Marker(&'a [u8]),
-    Node(NodeKey, NodeChange),
-}
 
 impl<'a> Item<'a> {
     #[inline]

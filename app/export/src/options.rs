@@ -1,41 +1,10 @@
-use std::path::Path;
 use std::str::FromStr;
 
 use padcheck_decoding::DecodingOptions;
 use padcheck_model::text::is_dated;
 use padcheck_model::{Timestamp, parse_number};
 
-use super::{Dialect, Error};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
-    Csv,
-    Parquet,
-    Mcap,
-    Candump,
-    Asc,
-}
-
-impl Format {
-    pub const ALL: [Self; 5] = [Self::Csv, Self::Parquet, Self::Mcap, Self::Candump, Self::Asc];
-
-    pub fn extension(self) -> &'static str {
-        ["csv", "parquet", "mcap", "log", "asc"][self as usize]
-    }
-
-    pub fn of(path: &Path) -> Result<Self, Error> {
-        let extension = path.extension().unwrap_or_default();
-        Self::ALL.into_iter().find(|format| extension.eq_ignore_ascii_case(format.extension())).ok_or_else(|| {
-            let known = ".csv, .parquet, .mcap, .log (candump) or .asc";
-            Error::Unsuitable(format!("the name {} must end in {known}, which chooses the format", path.display()))
-        })
-    }
-
-    /// Whether it holds values, and not frames.
-    pub fn is_table(self) -> bool {
-        matches!(self, Self::Csv | Self::Parquet)
-    }
-}
+use super::{Dialect, Error, Format};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Layout {

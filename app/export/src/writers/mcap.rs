@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 
 use padcheck_model::{Record, Setup, Timestamp};
+use padcheck_recording::Stream;
 use serde_json::json;
 
 use super::Destination;
 use super::cells::push_value;
 use super::plan::{Line, Plan, Series, Sink};
-use crate::mcap_file::Stream;
 
 pub struct McapCopy<'a> {
     stream: Stream<Destination<'a>>,

@@ -2,8 +2,8 @@
 
 use std::io;
 
+use padcheck_export::writers::*;
 use padcheck_model::*;
-use padcheck_recording::export::*;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 
 fn plan() -> Plan {
@@ -32,7 +32,7 @@ fn sink<'a>(name: &str, destination: Destination<'a>, plan: &'a Plan) -> io::Res
         "wide.parquet" => Box::new(WideParquet::new(destination, plan)?),
         "long.csv" => long_csv(destination, plan, Dialect::Plain),
         "wide.csv" => wide_csv(destination, plan, Dialect::Plain),
-        _ => Box::new(DecodedMcap::new(McapCopy::new(destination, &crate::support::setup())?, plan)?),
+        _ => Box::new(DecodedMcap::new(McapCopy::new(destination, &padcheck_recording::support::setup())?, plan)?),
     })
 }
 

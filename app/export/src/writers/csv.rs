@@ -5,63 +5,12 @@ use std::path::Path;
 
 use padcheck_model::{Event, EventKind, Timestamp, Value};
 
-use super::cells::{Utc, microseconds, push_seconds, push_value};
+use super::cells::{microseconds, push_seconds, push_value};
 use super::plan::{Plan, Series, Sink};
 use super::spool::Spool;
+use super::text::Text;
 use super::workers::{Style, Workers};
 use super::{Destination, Dialect, Watch};
-
-/// Rows on their way to the file.
-pub(super) struct Text {
-    pub dialect: Dialect,
-    buffer: Vec<u8>,
-    rows: u64,
-    utc: Utc,
-}
-
-impl Text {
-    pub fn new(dialect: Dialect) -> Self {
-        Self { dialect, buffer: Vec::new(), rows: 0, utc: Utc::default() }
-    }
-
-    fn with_header<T: AsRef<str>>(dialect: Dialect, header: impl IntoIterator<Item = T>) -> Self {
-        Self {
-            buffer: [dialect.file_start(), &dialect.cells(header), dialect.line_end()].concat(),
-            ..Self::new(dialect)
-        }
-    }
-
-    /// The cells `elapsed_s` and `utc`.
-    #[inline]
-    fn push_times(&mut self, time: Timestamp, zero: Timestamp) {
-        push_seconds(&mut self.buffer, microseconds(time) - microseconds(zero), self.dialect.decimal_sign());
-        self.buffer.push(self.dialect.separator());
-        self.utc.push(&mut self.buffer, time);
-    }
-
-    #[inline]
-    fn push_separators(&mut self, count: usize) {
-        self.buffer.resize(self.buffer.len() + count, self.dialect.separator());
-    }
-
-    fn push_cells(&mut self, cells: &[u8]) {
-        self.buffer.push(self.dialect.separator());
-        self.buffer.extend_from_slice(cells);
-    }
-
-    #[inline]
-    fn end_row(&mut self) {
-        self.buffer.extend_from_slice(self.dialect.line_end());
-        self.rows += 1;
-    }
-
-    /// Empties it, and tells how many rows that were.
-    pub fn write_to(&mut self, destination: Destination<'_>) -> io::Result<u64> {
-        destination.write_all(&self.buffer)?;
-        self.buffer.clear();
-        Ok(std::mem::take(&mut self.rows))
-    }
-}
 
 /// The last column of a table that came from a simulation, and what every row says there.
 pub(super) const ORIGIN: (&str, &str) = ("origin", "simulation");

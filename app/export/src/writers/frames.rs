@@ -5,11 +5,11 @@ use std::path::Path;
 
 use padcheck_model::text::{local, printable};
 use padcheck_model::{Activity, Direction, EventKind, Frame, FrameKind, Origin, Record, RecordItem, Setup, Timestamp};
+use padcheck_recording::{SIMULATED_INTERFACE, SIMULATION_COMMENT, TIME_ZERO_COMMENT};
 
 use super::cells::{microseconds, push_seconds};
 use super::spool::Spool;
 use super::{Destination, Watch};
-use crate::logs::{SIMULATED_INTERFACE, SIMULATION_COMMENT, TIME_ZERO_COMMENT};
 
 fn push_hex(out: &mut Vec<u8>, data: &[u8], before_each: &[u8]) {
     for byte in data {

@@ -6,8 +6,7 @@ use std::io;
 use padcheck_model::{FieldKind, NodeKey, Rhythm, Timestamp, Value};
 
 use super::Watch;
-use super::plan::{Line, Plan, Sink};
-use super::samples::{Item, NodeChange};
+use super::plan::{Item, Line, NodeChange, Plan, Sink};
 
 /// Evenly spaced times, from `first` up to `last` at most.
 #[derive(Clone, Copy, Debug)]

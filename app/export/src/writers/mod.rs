@@ -1,4 +1,4 @@
-//! The writers of exports. They know nothing of protocols: the station decodes and hands them rows.
+//! The writers of exports. They know nothing of protocols: they are handed rows.
 //!
 //! Values take two passes. [`Samples`] first gathers them on disk, since neither the columns nor the order in time
 //! are known before the end of the input, and then gives them to a [`Sink`] line by line.
@@ -13,15 +13,16 @@ mod plan;
 mod resample;
 mod samples;
 mod spool;
+mod text;
 mod workers;
 
 use std::io;
 
 pub use dialect::Dialect;
 pub use frames::{AscLog, CandumpLog};
-pub use plan::{Line, Plan, Series, Sink, TablePlan};
+pub use plan::{Line, NodeChange, Plan, Series, Sink, TablePlan};
 pub use resample::Grid;
-pub use samples::{NodeChange, Samples};
+pub use samples::Samples;
 
 pub use self::csv::{EventsCsv, long_csv, wide_csv};
 pub use self::mcap::{DecodedMcap, McapCopy};

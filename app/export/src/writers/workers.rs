@@ -8,8 +8,8 @@ use std::thread::JoinHandle;
 use padcheck_model::{Timestamp, Value};
 
 use super::Destination;
-use super::csv::Text;
 use super::plan::{Line, Sink};
+use super::text::Text;
 
 const MOST_THREADS: usize = 4;
 const CELLS_AT_ONCE: usize = 32_768;

@@ -11,14 +11,14 @@ use padcheck_model::text::count;
 use padcheck_model::{
     DataType, EventKind, FieldKind, Knowledge, Liveness, NodeUpdate, RecordItem, Row, Timestamp, Value,
 };
-use padcheck_recording::export::{
-    EventsCsv, Grid, LongParquet, NodeChange, Plan, Samples, Sink, Watch, WideParquet, long_csv, wide_csv,
-};
 use padcheck_workspace::Rules;
 
 use super::pass::{Pass, Step};
 use super::series::{self, Choice};
 use super::{Error, FIRST_PASS, Failure, Format, Job, Layout, Options, Outcome, second_pass};
+use crate::writers::{
+    EventsCsv, Grid, LongParquet, NodeChange, Plan, Samples, Sink, Watch, WideParquet, long_csv, wide_csv,
+};
 
 const EXCEL_ROWS: u64 = 1_048_576;
 const EXCEL_COLUMNS: usize = 16_384;

@@ -99,3 +99,18 @@ pub trait Sink {
     /// Tells how many rows were written.
     fn finish(self: Box<Self>) -> io::Result<u64>;
 }
+
+/// What decides whether a node's values may be held.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NodeChange {
+    /// It rebooted or was out of sight, so what was read before no longer holds.
+    Outdated,
+    Silent,
+    Heard,
+}
+
+pub(super) enum Item<'a> {
+    Row(usize, &'a TablePlan, &'a [u8]),
+    Marker(&'a [u8]),
+    Node(NodeKey, NodeChange),
+}
