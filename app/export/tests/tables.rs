@@ -32,7 +32,13 @@ fn sink<'a>(name: &str, destination: Destination<'a>, plan: &'a Plan) -> io::Res
         "wide.parquet" => Box::new(WideParquet::new(destination, plan)?),
         "long.csv" => long_csv(destination, plan, Dialect::Plain),
         "wide.csv" => wide_csv(destination, plan, Dialect::Plain),
-        _ => Box::new(DecodedMcap::new(McapCopy::new(destination, &padcheck_recording::support::setup())?, plan)?),
+        _ => Box::new(DecodedMcap::new(
+            McapCopy::new(
+                destination,
+                &Setup { origin: Origin::Live, buses: vec![BusSetup::default()], workspace: None },
+            )?,
+            plan,
+        )?),
     })
 }
 

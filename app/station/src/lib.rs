@@ -3,9 +3,8 @@
 //! Internal to Padcheck: nothing here is a stable interface.
 
 pub mod checkout;
-pub mod history;
 pub mod live;
-pub mod overview;
+mod plot_csv;
 pub mod replay;
 pub mod settings;
 mod source;
@@ -15,4 +14,5 @@ mod tests;
 mod watch;
 
 pub use padcheck_protocols::{explain, suggestion_text};
+pub use plot_csv::save_csv;
 pub use source::{Source, adapter_settings};

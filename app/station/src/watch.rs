@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use padcheck_decoding::{Batch, Decoder, Diagnosis, Health, VehicleChange};
+use padcheck_history::{Acknowledgement, Columns, TracedFrame};
 use padcheck_model::text::count;
 use padcheck_model::{
     Activity, BusSetup, Direction, Event, EventKind, Liveness, LossCause, NodeKey, NodeUpdate, Rows, Severity,
@@ -11,8 +12,7 @@ use padcheck_model::{
 };
 use padcheck_protocols::{Guesser, suggestion_text};
 
-use crate::history::Columns;
-use crate::store::{Acknowledgement, Bus, Store, TracedFrame};
+use crate::store::{Bus, Store};
 
 /// Some 25 s of four saturated buses.
 const MOST_WAITING_ROWS: usize = 1 << 20;

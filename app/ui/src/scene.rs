@@ -1,8 +1,8 @@
 //! What a view gets for one picture.
 
 use eframe::egui::{Color32, Response, Ui};
+use padcheck_history::{Sample, Track};
 use padcheck_model::{Calibration, Field, FieldKind, FieldRef, Node, NodeKey, Origin, Timestamp, Value, Vehicle, text};
-use padcheck_station::history::{Sample, Track};
 use padcheck_station::live::LiveState;
 use padcheck_station::store::Store;
 use padcheck_workspace::{FieldsPane, Level, Limits, PlotPane, Rules, Tile};

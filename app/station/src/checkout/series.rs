@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use padcheck_history::Track;
 use padcheck_model::{Calibration, DataType, FieldRef, Rhythm, Timestamp};
 use padcheck_workspace::Band;
 
 use super::report::Plot;
-use crate::history::Track;
 use crate::store::Store;
 
 const PLOT_COLUMNS: f64 = 100.0;

@@ -35,7 +35,7 @@ pub enum Command {
 
     /// A limit's alarm.
     Acknowledge(FieldRef),
-    AcknowledgeEvent(crate::store::Acknowledgement),
+    AcknowledgeEvent(padcheck_history::Acknowledgement),
     SetRules(Arc<Rules>),
     FindBitrate {
         bus: u8,

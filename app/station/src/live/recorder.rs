@@ -9,12 +9,11 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use padcheck_files::Error;
+use padcheck_history::Columns;
+use padcheck_history::overview::Sketch;
 use padcheck_model::{Activity, Record, RecordItem, Rows, Setup, Timestamp, Vehicle};
 use padcheck_recording::Writer;
 use parking_lot::Mutex;
-
-use crate::history::Columns;
-use crate::overview::Sketch;
 
 /// Twice a second, so that a power cut costs less than one.
 const FLUSH_PERIOD: Duration = Duration::from_millis(500);

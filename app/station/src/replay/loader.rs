@@ -3,10 +3,10 @@ use std::time::Duration;
 
 use padcheck_decoding::{Batch, DecodingOptions, FileDecoder};
 use padcheck_files::Error;
+use padcheck_history::Columns;
 use padcheck_model::{RecordItem, Timestamp};
 
 use super::FileState;
-use crate::history::Columns;
 use crate::store::Store;
 use crate::watch::Watch;
 

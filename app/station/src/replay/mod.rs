@@ -12,6 +12,8 @@ use std::thread::JoinHandle;
 
 use padcheck_decoding::DecodingOptions;
 use padcheck_files::{Error, folders};
+use padcheck_history::Columns;
+use padcheck_history::overview::{Cache, Overview, Sketch};
 use padcheck_model::{Origin, Timestamp};
 use padcheck_recording::{Format, overview};
 use padcheck_workspace::Rules;
@@ -20,8 +22,6 @@ use parking_lot::RwLock;
 use self::journal::Journal;
 pub use self::loader::Loader;
 pub use self::moment::Moment;
-use crate::history::Columns;
-use crate::overview::{Cache, Overview, Sketch};
 use crate::store::{SharedStore, Store};
 
 #[derive(Default)]

@@ -3,6 +3,7 @@
 mod lapses;
 mod limits;
 mod misbehaviour;
+mod overview;
 mod protocols;
 mod replay;
 pub(crate) mod rig;

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use padcheck_decoding::DecodingOptions;
+use padcheck_history::Track;
 use padcheck_model::*;
 use padcheck_recording::Writer;
 use padcheck_simulator::Fault;
@@ -11,8 +12,8 @@ use padcheck_workspace::{Rules, Workspace};
 use parking_lot::RwLock;
 
 use super::rig::{Rig, START, ms};
-use crate::history::{Track, save_csv};
 use crate::replay::{Loader, Moment};
+use crate::save_csv;
 use crate::store::Store;
 
 fn load(path: &Path, options: &DecodingOptions) -> Store {

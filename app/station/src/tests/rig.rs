@@ -211,7 +211,7 @@ impl Rig {
     }
 
     pub fn samples(&self, node: &str, field: &str) -> Vec<Value> {
-        let track = crate::history::Track::of(&FieldRef::new(node, field), &self.store.vehicle);
+        let track = padcheck_history::Track::of(&FieldRef::new(node, field), &self.store.vehicle);
         self.store.history.samples(&track, START..=Timestamp::MAX).map(|sample| sample.value).collect()
     }
 

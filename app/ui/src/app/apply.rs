@@ -3,12 +3,11 @@
 use std::time::Duration;
 
 use eframe::egui::ViewportCommand;
+use padcheck_history::Acknowledgement;
 use padcheck_station::live::{Command, WriteRequest, prepare_action};
-use padcheck_station::store::Acknowledgement;
 
 use super::App;
 use crate::action::{Action, FilePurpose};
-
 use crate::theme;
 
 /// Good news goes by itself; an error stays until it is dismissed.

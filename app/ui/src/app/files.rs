@@ -7,7 +7,6 @@ use padcheck_decoding::DecodingOptions;
 use padcheck_files::ConfigFile;
 use padcheck_model::text::count;
 use padcheck_model::{Origin, Timestamp, Vehicle};
-use padcheck_station::history;
 use padcheck_station::live::Command;
 use padcheck_workspace::ParameterSet;
 
@@ -105,7 +104,7 @@ impl App {
             FilePurpose::SavePlotData(fields, range) => {
                 let (store, rules, mailbox) = (self.store(), self.document.rules.clone(), self.mailbox());
                 std::thread::spawn(move || {
-                    let rows = history::save_csv(&store, &rules, &fields, range, &path);
+                    let rows = padcheck_station::save_csv(&store, &rules, &fields, range, &path);
                     mailbox.post(Action::outcome(
                         rows.map(|rows| format!("Saved {} to {}", count(rows, "row"), path.display())),
                     ));

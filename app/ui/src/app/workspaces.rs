@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use padcheck_files::ConfigFile;
+use padcheck_history::{Statistics, Track};
 use padcheck_model::{Calibration, FieldRef};
-use padcheck_station::history::{Statistics, Track};
 use padcheck_station::live::Command;
 use padcheck_station::settings::{Settings, load_or_default, remember};
 use padcheck_workspace::Workspace;

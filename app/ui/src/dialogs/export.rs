@@ -129,7 +129,7 @@ impl ExportDialog {
             let (input, output, progress, cancel) =
                 (self.input.clone(), output.clone(), progress.clone(), cancel.clone());
             move || {
-                let result = export::run(
+                let result = padcheck_export::run(
                     &input,
                     &output,
                     &options,

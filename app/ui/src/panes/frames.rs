@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 
 use eframe::egui::text::{LayoutJob, TextFormat};
 use eframe::egui::{self, Align2, Button, FontId, Rect, Sense, Ui};
+use padcheck_history::{Trace, TraceGroup, TracedFrame};
 use padcheck_model::{Direction, Frame, FrameKind, Timestamp, Vehicle};
 use padcheck_station::live::Command;
-use padcheck_station::store::{Trace, TraceGroup, TracedFrame};
 
 use crate::action::Action;
 use crate::scene::Scene;

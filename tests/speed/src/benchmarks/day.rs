@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::Read;
 
 use anyhow::{Context, Result, bail, ensure};
+use padcheck_history::Track;
 use padcheck_model::{Timestamp, Value};
-use padcheck_station::history::Track;
 use padcheck_station::store::Store;
 
 use super::files::{self, FRAMES_A_SECOND, time_of};

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use padcheck_decoding::{Batch, FileDecoder};
 use padcheck_files::ConfigFile;
+use padcheck_history::Columns;
+use padcheck_history::overview::Sketch;
 use padcheck_model::{Activity, BusSetup, Direction, Frame, Origin, Record, RecordItem, Setup, Timestamp};
 use padcheck_recording::{Reader, Writer};
-use padcheck_station::history::Columns;
-use padcheck_station::overview::Sketch;
 
 use super::Bench;
 use super::vehicle::{self, NODES};

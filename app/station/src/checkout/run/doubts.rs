@@ -14,7 +14,7 @@ fn latest(store: &Store, name: &FieldRef) -> Option<f64> {
 pub(super) fn untripped(store: &Store, rules: &Rules) -> Vec<(FieldRef, String)> {
     let holds = |condition: &Condition| {
         let (track, calibration) =
-            (crate::history::Track::of(&condition.field, &store.vehicle), rules.calibrations.of(&condition.field));
+            (padcheck_history::Track::of(&condition.field, &store.vehicle), rules.calibrations.of(&condition.field));
         let at = |time| store.history.sample_at(&track, time).map(|(it, _)| calibration.apply(it.value.as_f64()));
         [store.now.plus_seconds(-condition.after), store.now]
             .into_iter()

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
+use padcheck_history::Track;
 use padcheck_model::text::printable;
 use padcheck_model::{EventKind, FieldRef, Knowledge, Liveness, Node, NodeKey, Severity, Timestamp};
 use padcheck_workspace::{Condition, Level, Rules};
@@ -12,7 +13,6 @@ use crate::checkout::format::{Checklist, Step};
 use crate::checkout::report::{Report, StepReport};
 use crate::checkout::series::Series;
 use crate::checkout::steps::new_tare;
-use crate::history::Track;
 use crate::store::Store;
 
 /// More would tell nothing new.

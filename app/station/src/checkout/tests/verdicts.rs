@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 
 use padcheck_files::ConfigFile;
+use padcheck_history::Acknowledgement;
 use padcheck_model::{Change, EventKind, Frame, Timestamp, Value};
 use padcheck_protocols::liquidcan::StatusLevel;
 use padcheck_simulator::Simulation;
@@ -10,7 +11,6 @@ use padcheck_simulator::liquidcan::{Blueprint, Group, Node, Parameter};
 
 use super::*;
 use crate::checkout::Drafting;
-use crate::store::Acknowledgement;
 use crate::tests::rig::{START, ms};
 use crate::tests::serving::{blueprint, node};
 
@@ -355,7 +355,7 @@ fn a_blocked_write_needs_its_own_override() {
 #[test]
 fn samples_that_cannot_be_read_back_are_no_go() {
     let (mut rig, _) = vehicle("", 1);
-    rig.store.history = crate::history::History::new(crate::history::Pager::start(0, std::env::temp_dir()));
+    rig.store.history = padcheck_history::History::new(padcheck_history::Pager::start(0, std::env::temp_dir()));
     let mut bench = Bench::new(rig, list(&PRESSURE.replace("seconds: 1", "seconds: 6")));
     bench.until(|bench| bench.rig.now >= START + ms(7000));
     let pager = bench.rig.store.history.pager().clone();

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use eframe::egui::{Align2, FontId, Rect, Sense, Ui, vec2};
+use padcheck_history::{History, Statistics, Track};
 use padcheck_model::{Calibration, Timestamp};
-use padcheck_station::history::{History, Statistics, Track};
 
 use super::trace::Trace;
 use crate::scene::{DISK_RETRY, Scene};

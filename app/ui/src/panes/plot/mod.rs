@@ -11,8 +11,8 @@ use std::collections::BTreeMap;
 
 use eframe::egui::containers::menu::{MenuButton, MenuConfig};
 use eframe::egui::{self, Rect, Ui};
+use padcheck_history::Point;
 use padcheck_model::FieldRef;
-use padcheck_station::history::Point;
 use padcheck_workspace::PlotPane;
 
 use self::measuring::Measuring;

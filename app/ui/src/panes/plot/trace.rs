@@ -1,8 +1,8 @@
 //! A field's line for one picture.
 
 use eframe::egui::{Color32, Ui};
+use padcheck_history::{Point, Track};
 use padcheck_model::{Calibration, DataType, FieldRef, Timestamp, Value};
-use padcheck_station::history::{Point, Track};
 
 use super::Plot;
 use crate::scene::Scene;

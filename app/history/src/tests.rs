@@ -1,10 +1,8 @@
 use padcheck_model::{Calibration, Layout, NodeKey, Origin};
-use padcheck_workspace::{Rules, Workspace};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::store::Store;
 
 const MS: i64 = 1_000_000;
 
@@ -188,21 +186,6 @@ fn without_a_disk_the_samples_stay_in_memory() {
     fixture.add(FieldKind::Telemetry, &noise(10_000, 1));
     assert!(fixture.history.pager().failure().unwrap().contains("memory use will grow"));
     assert_eq!(fixture.history.samples(&fixture.track(), Timestamp(0)..=Timestamp::MAX).count(), 10_000);
-}
-
-#[test]
-fn no_csv_is_saved_if_old_samples_cannot_be_read_back() {
-    let mut fixture = Fixture::new(0);
-    fixture.add(FieldKind::Telemetry, &noise(100_000, 5));
-    fixture.history.pager().lose_the_file();
-    let empty = Store::new(Origin::Simulation, Timestamp(0));
-    let store = Store { now: Timestamp(10_000_000 * MS), history: fixture.history, vehicle: fixture.vehicle, ..empty };
-    let (store, rules) = (Arc::new(parking_lot::RwLock::new(store)), Rules::new(&Workspace::default()).unwrap());
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("plot.csv");
-    let error = save_csv(&store, &rules, &[FieldRef::new("n", "x")], Timestamp(0)..=Timestamp::MAX, &path).unwrap_err();
-    assert!(error.to_string().contains("cannot be read back"), "{error}");
-    assert!(!path.exists());
 }
 
 fn steady(milliseconds: Range<i64>, value: Value) -> Vec<(i64, Value)> {

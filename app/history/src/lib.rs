@@ -1,8 +1,11 @@
-//! Every sample since the connection or the file began, in columns.
+//! What the window reads of the past: every sample in columns, the overview of a file, the events and the frame trace.
+//!
+//! It does not know where they come from, or what they mean. Internal to Padcheck: nothing here is a stable interface.
 
 mod columns;
-mod csv;
+mod events;
 mod extremes;
+pub mod overview;
 mod pager;
 mod series;
 mod statistics;
@@ -10,6 +13,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod thin;
+mod trace;
 
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
@@ -19,12 +23,13 @@ use padcheck_files::folders;
 use padcheck_model::{FieldKind, FieldRef, Rhythm, Row, TableId, Timestamp, Value, Vehicle};
 
 pub use self::columns::{Columns, Stretch};
-pub use self::csv::save_csv;
+pub use self::events::{Acknowledgement, Complaint, EventLog};
 pub(crate) use self::extremes::extremes;
 pub use self::pager::Pager;
 pub use self::statistics::Statistics;
 use self::table::{Scratch, Table};
 pub use self::thin::Point;
+pub use self::trace::{Trace, TraceGroup, TracedFrame};
 
 /// What the history may hold in memory. The allocator can keep as much again for each thread that reads it.
 const MEMORY_BUDGET: usize = 64 << 20;
@@ -110,7 +115,7 @@ impl History {
     }
 
     /// For a caller who has turned all rows into columns itself.
-    pub(crate) fn extend(&mut self, columns: &Columns, vehicle: &Vehicle) {
+    pub fn extend(&mut self, columns: &Columns, vehicle: &Vehicle) {
         let new_layouts = vehicle.tables().iter().skip(self.tables.len());
         self.tables.extend(new_layouts.map(|table| Table::new(table.layout.clone())));
         for (table, stretch) in columns.stretches() {
@@ -194,7 +199,7 @@ impl History {
     }
 
     /// Sets each of the vehicle's tables to its last row at or before `time`.
-    pub(crate) fn rewind(&self, vehicle: &mut Vehicle, time: Timestamp) {
+    pub fn rewind(&self, vehicle: &mut Vehicle, time: Timestamp) {
         for (latest, table) in vehicle.tables_mut().iter_mut().zip(&self.tables) {
             let bytes_of = |row: usize| -> Vec<u8> {
                 let values = table.levels[0].columns.iter().map_while(|series| series.reader(&self.pager).value(row));

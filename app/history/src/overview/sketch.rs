@@ -5,7 +5,7 @@ use std::ops::Range;
 use padcheck_model::{FieldKind, Timestamp, Vehicle};
 
 use super::{DECODER, Header, MOST_HEADER_BYTES, TableHeader};
-use crate::history::{Columns, Stretch, extremes};
+use crate::{Columns, Stretch, extremes};
 
 /// When a table has more, all bins become twice as wide. So a whole file is between 2048 and 4096 bins wide.
 const MOST_BINS: usize = 4096;
@@ -106,7 +106,7 @@ impl Sketch {
     }
 
     /// Spares the work on bins that a file of about this length would outgrow.
-    pub(crate) fn expect_seconds(&mut self, seconds: f64) {
+    pub fn expect_seconds(&mut self, seconds: f64) {
         let shift = ((seconds * 1e9) as u64 / MOST_BINS as u64).max(1).ilog2();
         if shift > self.shift {
             self.coarsen(shift);

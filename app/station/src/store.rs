@@ -1,19 +1,14 @@
 //! All that is known of one connection or file. One thread fills it; the window and the commands only read it.
 
-mod events;
-mod trace;
-
 use std::sync::Arc;
 
 use padcheck_decoding::{Health, LimitAlarm};
 use padcheck_drivers::AdapterInfo;
+use padcheck_history::{EventLog, History, Trace};
 use padcheck_model::{BusSetup, DefaultCalibrations, Origin, ProtocolKind, Timestamp, Vehicle};
 use padcheck_workspace::Rules;
 use parking_lot::RwLock;
 
-pub use self::events::{Acknowledgement, Complaint, EventLog};
-pub use self::trace::{Trace, TraceGroup, TracedFrame};
-use crate::history::History;
 use crate::live::LiveState;
 use crate::replay::FileState;
 

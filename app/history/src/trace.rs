@@ -46,7 +46,7 @@ impl Trace {
     pub const MOST_FRAMES: usize = 100_000;
 
     /// Empties `frames`. A large batch is kept as it is, which spares copying it.
-    pub(crate) fn take(&mut self, frames: &mut Vec<TracedFrame>) {
+    pub fn take(&mut self, frames: &mut Vec<TracedFrame>) {
         if frames.is_empty() {
             return;
         }

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 const MOST_FILES: usize = 16;
 
 /// The place for one file's overview. Whatever goes wrong here costs only time.
-pub(crate) struct Cache(PathBuf);
+pub struct Cache(PathBuf);
 
 impl Cache {
     /// `decoding` is all else that the samples depend on.

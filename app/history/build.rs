@@ -8,8 +8,8 @@ const DECODER: [&str; 8] = [
     "../protocols/src",
     "../decoding/src",
     "../workspace/src/definitions.rs",
-    "src/history/columns.rs",
-    "src/history/extremes.rs",
+    "src/columns.rs",
+    "src/extremes.rs",
     "src/overview",
     "../workspace/src/formula.rs",
 ];

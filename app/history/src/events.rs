@@ -47,7 +47,7 @@ fn push_bounded<T>(list: &mut VecDeque<T>, item: T) {
 }
 
 impl EventLog {
-    pub(crate) fn extend(&mut self, events: impl Iterator<Item = Event>) {
+    pub fn extend(&mut self, events: impl Iterator<Item = Event>) {
         for event in events {
             if matches!(event.kind, EventKind::Marker | EventKind::Write) {
                 push_bounded(&mut self.landmarks, event.clone());
@@ -72,7 +72,7 @@ impl EventLog {
         self.complaints.push(Complaint { event: event.clone(), number: self.total, times: times + 1 });
     }
 
-    pub(crate) fn acknowledge(&mut self, acknowledgement: Acknowledgement) {
+    pub fn acknowledge(&mut self, acknowledgement: Acknowledgement) {
         match acknowledgement {
             Acknowledgement::Alarms(number) => self.unacknowledged = self.unacknowledged.max(number + 1),
             Acknowledgement::Complaint(number) => self.complaints.retain(|complaint| complaint.number != number),
@@ -117,7 +117,7 @@ impl EventLog {
         self.landmarks().filter(|event| event.kind == EventKind::Marker)
     }
 
-    pub(crate) fn note_outages(&mut self, outages: impl Iterator<Item = (Timestamp, NodeKey)>) {
+    pub fn note_outages(&mut self, outages: impl Iterator<Item = (Timestamp, NodeKey)>) {
         outages.for_each(|outage| push_bounded(&mut self.outages, outage));
     }
 

@@ -1,14 +1,17 @@
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use padcheck_decoding::DecodingOptions;
+use padcheck_history::overview::*;
+use padcheck_history::*;
+use padcheck_model::*;
 use padcheck_model::{Record, Rows, Value};
 use padcheck_recording::{Reader, Writer, overview};
 use parking_lot::RwLock;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::*;
 use crate::live::Recordings;
 use crate::replay::{FileState, load};
 use crate::store::Store;
@@ -39,7 +42,7 @@ fn rows_of(samples: &[(i64, f32)]) -> (Rows, Vehicle) {
 
 fn encoded(samples: &[(i64, f32)]) -> Vec<u8> {
     let ((rows, vehicle), mut sketch) = (rows_of(samples), Sketch::default());
-    let mut columns = crate::history::Columns::default();
+    let mut columns = padcheck_history::Columns::default();
     for batch in rows.iter().collect::<Vec<_>>().chunks(777) {
         columns.fill(batch.iter().copied(), &vehicle);
         sketch.add(&columns);

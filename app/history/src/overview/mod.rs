@@ -4,8 +4,6 @@
 
 mod cache;
 mod sketch;
-#[cfg(test)]
-mod tests;
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -16,12 +14,12 @@ use padcheck_model::{
 };
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::cache::Cache;
+pub use self::cache::Cache;
 pub use self::sketch::Sketch;
-use crate::history::{History, Pager, Point, Track};
+use crate::{History, Pager, Point, Track};
 
 /// The fingerprint of the decoder's sources, from `build.rs`.
-const DECODER: &str = env!("PADCHECK_DECODER");
+pub const DECODER: &str = env!("PADCHECK_DECODER");
 const MOST_HEADER_BYTES: usize = 1 << 20;
 /// How long a decoder may hold a row back.
 const LONGEST_HOLD: Duration = Duration::from_secs(6);
@@ -56,7 +54,7 @@ pub struct Overview {
 
 impl Overview {
     /// `None` if it is from another decoder, or makes no sense.
-    pub(crate) fn decode(bytes: &[u8], with_derived: bool) -> Option<Self> {
+    pub fn decode(bytes: &[u8], with_derived: bool) -> Option<Self> {
         let (length, rest) = bytes.split_first_chunk()?;
         let (header, mut rest) =
             rest.split_at_checked((u32::from_le_bytes(*length) as usize).min(MOST_HEADER_BYTES))?;

@@ -185,8 +185,8 @@ impl Pager {
         self.file.lock()
     }
 
-    #[cfg(test)]
-    pub(crate) fn lose_the_file(&self) {
+    /// For tests of what a failed disk does to those who read.
+    pub fn lose_the_file(&self) {
         self.with_file(|file| file.set_len(0)).unwrap();
     }
 

@@ -8,10 +8,10 @@ use std::time::Duration;
 
 use padcheck_export::writers::{Dialect, Line, Plan, Series, wide_csv};
 use padcheck_files::{AtomicFile, Error};
+use padcheck_history::{History, Track};
 use padcheck_model::{DataType, FieldRef, NodeKey, Origin, Timestamp, Value};
 use padcheck_workspace::Rules;
 
-use super::{History, Track};
 use crate::store::{SharedStore, Store};
 
 /// Samples of each field read at one time, so that the store is never locked for long.
@@ -99,4 +99,38 @@ fn read_lines(
         }
     }
     (lines, until)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use padcheck_history::Pager;
+    use padcheck_model::{FieldKind, Layout, Row};
+
+    use super::*;
+
+    #[test]
+    fn no_csv_is_saved_if_old_samples_cannot_be_read_back() {
+        let (folder, mut store) = (tempfile::tempdir().unwrap(), Store::new(Origin::Simulation, Timestamp(0)));
+        (store.history, store.now) = (History::new(Pager::start(0, folder.path().into())), Timestamp(100_000_000_000));
+        let layout = Layout::packed(
+            NodeKey { bus: 0, id: 3 },
+            "n".into(),
+            FieldKind::Telemetry,
+            [("x".to_owned(), DataType::U8)],
+        );
+        let table = store.vehicle.use_layout(Arc::new(layout));
+        store
+            .history
+            .append((0..100_000).map(|ms| Row { table, time: Timestamp(ms * 1_000_000), bytes: &[7] }), &store.vehicle);
+        store.history.pager().make_room();
+        store.history.pager().lose_the_file();
+        let (store, path) = (Arc::new(parking_lot::RwLock::new(store)), folder.path().join("plot.csv"));
+        let error =
+            save_csv(&store, &Rules::default(), &[FieldRef::new("n", "x")], Timestamp(0)..=Timestamp::MAX, &path)
+                .unwrap_err();
+        assert!(error.to_string().contains("cannot be read back"), "{error}");
+        assert!(!path.exists());
+    }
 }
