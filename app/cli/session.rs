@@ -7,12 +7,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, bail, ensure};
+use padcheck_checkout::Feed;
 use padcheck_decoding::DecodingOptions;
 use padcheck_model::{
     EventKind, Field, FieldKind, FieldRef, Knowledge, LookupError, Meant, Node, Origin, Severity, Timestamp, text,
 };
 use padcheck_station::Source;
-use padcheck_station::checkout::Feed;
 use padcheck_station::live::{Command, Config, LiveState, MonitorReason, Role, Station};
 use padcheck_station::replay::Loader;
 use padcheck_station::store::{Bus, LinkState, SharedStore, Store};

@@ -3,11 +3,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail, ensure};
+use padcheck_checklist::ChecklistFile;
+use padcheck_checkout::{Action, Answer, Checkout, RunOptions};
 use padcheck_model::text::{count, printable, some_of, suggestion};
 use padcheck_model::{EventKind, Severity, parse_number};
-use padcheck_station::checkout::{
-    Action, Answer, ChecklistFile, Checkout, Phase, PlannedWrite, Question, Report, RunOptions, Status, Verdict,
-};
+use padcheck_report::{Phase, PlannedWrite, Question, Report, Status, Verdict};
 use padcheck_station::live::Command;
 
 use super::checklist::{POLL, Watched};

@@ -2,10 +2,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use padcheck_checkout::{DraftJob, DraftOptions, Feed, RunOptions};
 use padcheck_decoding::DecodingOptions;
 use padcheck_model::text::{count, printable};
 use padcheck_station::Source;
-use padcheck_station::checkout::{DraftJob, DraftOptions, Feed, RunOptions};
 use padcheck_station::live::Command;
 
 use crate::failure::{Interrupted, vehicle_said_no};

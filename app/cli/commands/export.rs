@@ -122,7 +122,8 @@ pub fn with_progress<T>(work: impl FnOnce(&mut dyn FnMut(f32)) -> T) -> T {
 
 pub fn run(args: &Args) -> Result<()> {
     let options = args.options()?;
-    let result = with_progress(|progress| export::run(&args.file, &args.output, &options, progress, &INTERRUPTED));
+    let result =
+        with_progress(|progress| padcheck_export::run(&args.file, &args.output, &options, progress, &INTERRUPTED));
     let outcome = result.map_err(|error| match error {
         Error::Cancelled => Interrupted.into(),
         Error::Exists { .. } => anyhow!("{error}; choose another name, or add --force"),

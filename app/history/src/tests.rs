@@ -1,4 +1,4 @@
-use padcheck_model::{Calibration, Layout, NodeKey, Origin};
+use padcheck_model::{Calibration, Layout, NodeKey};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

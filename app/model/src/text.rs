@@ -111,6 +111,15 @@ pub fn size(bytes: u64) -> String {
     }
 }
 
+/// A measured number to three significant digits, for those that the field's own decimals would round away.
+pub fn figure(number: f64) -> String {
+    match number.abs() {
+        0.0 => "0".into(),
+        size if (1e-4..1e9).contains(&size) => format!("{number:.*}", (2.0 - size.log10().floor()).max(0.0) as usize),
+        _ => format!("{number:.2e}"),
+    }
+}
+
 /// `a, b or c`.
 pub fn one_of(choices: &[impl AsRef<str>]) -> String {
     match &choices.iter().map(AsRef::as_ref).collect::<Vec<&str>>()[..] {

@@ -2,15 +2,12 @@
 //!
 //! Internal to Padcheck: nothing here is a stable interface.
 
-pub mod checkout;
 pub mod live;
 mod plot_csv;
 pub mod replay;
 pub mod settings;
 mod source;
 pub mod store;
-#[cfg(test)]
-mod tests;
 mod watch;
 
 pub use padcheck_protocols::{explain, suggestion_text};

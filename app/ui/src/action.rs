@@ -6,7 +6,6 @@ use crossbeam_channel::Sender;
 use eframe::egui;
 use padcheck_decoding::DecodingOptions;
 use padcheck_model::{Arguments, FieldRef, ProtocolKind, Timestamp};
-use padcheck_station::checkout;
 use padcheck_station::live::{Command, WriteRequest};
 use padcheck_station::settings::Settings;
 use padcheck_workspace::{Connection, Tile, Workspace};
@@ -73,7 +72,7 @@ pub enum Action {
 #[derive(Clone, Debug)]
 pub enum CheckoutAction {
     Run,
-    OnRun(checkout::Action),
+    OnRun(padcheck_checkout::Action),
     Draft,
     DropDraft,
     Operator(String),
@@ -158,8 +157,8 @@ impl From<CheckoutAction> for Action {
     }
 }
 
-impl From<checkout::Action> for Action {
-    fn from(action: checkout::Action) -> Self {
+impl From<padcheck_checkout::Action> for Action {
+    fn from(action: padcheck_checkout::Action) -> Self {
         CheckoutAction::OnRun(action).into()
     }
 }

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use padcheck_station::checkout::{ChecklistFile, Checkout, Draft, DraftJob, Report, RunOptions};
+use padcheck_checklist::ChecklistFile;
+use padcheck_checkout::{Checkout, Draft, DraftJob, RunOptions};
+use padcheck_report::Report;
 
 pub struct Desk {
     pub file: Option<Arc<ChecklistFile>>,

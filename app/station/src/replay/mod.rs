@@ -84,7 +84,7 @@ fn carried_overview(path: &Path, options: &DecodingOptions) -> Option<Overview> 
     Overview::decode(&is_usual.then(|| overview::carried_by(path))??, options.rules.is_none())
 }
 
-pub(crate) fn load(
+pub fn load(
     path: &Path,
     options: &DecodingOptions,
     cache_folder: &Path,

@@ -4,9 +4,11 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use padcheck_checklist::ChecklistFile;
+use padcheck_checkout::{Checkout, DraftJob, Feed, RunOptions};
 use padcheck_decoding::DecodingOptions;
 use padcheck_model::ProtocolKind;
-use padcheck_station::checkout::{ChecklistFile, Checkout, DraftJob, Feed, Report, RunOptions, Verdict};
+use padcheck_report::{Report, Verdict};
 
 use super::App;
 use crate::action::{Action, CheckoutAction};

@@ -11,7 +11,6 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, ensure};
 use padcheck_drivers::Settings;
 use padcheck_drivers::memory::MemoryBus;
-use padcheck_export;
 use padcheck_history::Track;
 use padcheck_model::{Origin, Timestamp};
 use padcheck_station::live::{Config, Opener, Role, Station};
@@ -183,9 +182,9 @@ fn run(bench: &Bench, plan: &Plan) -> Result<Outcome> {
 /// Exports the growing recording again and again, as the window's dialog does.
 fn export_until(is_over: &AtomicBool, is_wanted: bool, recording: &Path, output: &Path) -> Result<()> {
     while is_wanted && !is_over.load(Relaxed) {
-        match export::run(recording, output, &export::Options::default(), &mut |_| {}, is_over) {
+        match padcheck_export::run(recording, output, &padcheck_export::Options::default(), &mut |_| {}, is_over) {
             Ok(_) => std::fs::remove_file(output)?,
-            Err(export::Error::Cancelled) => {}
+            Err(padcheck_export::Error::Cancelled) => {}
             Err(error) => return Err(error.into()),
         }
     }

@@ -3,9 +3,10 @@
 mod steps;
 
 use eframe::egui::{self, Button, Color32, RichText, Ui};
+use padcheck_checkout::{Answer, Draft};
 use padcheck_model::parse_number;
 use padcheck_model::text::{self, count, printable};
-use padcheck_station::checkout::{self, Answer, Draft, Phase, PlannedWrite, Question, Report, Verdict};
+use padcheck_report::{Phase, PlannedWrite, Question, Report, Verdict};
 
 use self::steps::StepList;
 use crate::action::{Action, CheckoutAction, FilePurpose};
@@ -112,7 +113,7 @@ impl CheckoutPane {
                 }
             })
         });
-        answer.into_iter().for_each(|text| scene.act(checkout::Action::Answer(index, Answer::Given(text))));
+        answer.into_iter().for_each(|text| scene.act(padcheck_checkout::Action::Answer(index, Answer::Given(text))));
     }
 
     fn preview(&mut self, ui: &mut Ui, scene: &mut Scene<'_>, writes: &[PlannedWrite]) {
@@ -144,7 +145,7 @@ impl CheckoutPane {
                 && (self.hazards_confirmed || !is_hazardous)
                 && (self.lapses_overridden || lapses.is_empty());
             if ui.add_enabled(may_start, Button::new("Start, and make these writes")).clicked() {
-                scene.act(checkout::Action::Approve {
+                scene.act(padcheck_checkout::Action::Approve {
                     hazards_confirmed: self.hazards_confirmed,
                     lapses_overridden: self.lapses_overridden,
                 });
@@ -199,13 +200,17 @@ fn toolbar(ui: &mut Ui, scene: &mut Scene<'_>) {
     let running = desk.report.as_deref().filter(|_| desk.is_running());
     let is_pausing = running.is_some_and(|report| report.pausing);
     let abort = match running {
-        Some(_) => checkout::Action::Abort("aborted by the operator".into()).into(),
+        Some(_) => padcheck_checkout::Action::Abort("aborted by the operator".into()).into(),
         None => CheckoutAction::DropDraft.into(),
     };
     let has_report = desk.report.as_ref().is_some_and(|report| report.phase == Phase::Finished);
     let buttons: [(&str, bool, Action); 6] = [
         ("Run", is_idle && has_source && desk.file.is_some() && desk.draft.is_none(), CheckoutAction::Run.into()),
-        (if is_pausing { "Go on" } else { "Pause" }, running.is_some(), checkout::Action::Pause(!is_pausing).into()),
+        (
+            if is_pausing { "Go on" } else { "Pause" },
+            running.is_some(),
+            padcheck_checkout::Action::Pause(!is_pausing).into(),
+        ),
         ("Abort", !is_idle, abort),
         ("Save report…", has_report, Action::Choose(FilePurpose::SaveReport)),
         ("Open…", is_idle, Action::Choose(FilePurpose::OpenChecklist)),

@@ -1,8 +1,9 @@
 //! One line for each step, and the details of the one that is chosen.
 
 use eframe::egui::{self, Align2, Button, Color32, FontId, Rect, RichText, Sense, Stroke, Ui, pos2, vec2};
+use padcheck_checkout::Action;
 use padcheck_model::text::printable;
-use padcheck_station::checkout::{Action, Outcome, Plot, Report, Status, StepReport};
+use padcheck_report::{Outcome, Plot, Report, Status, StepReport};
 
 use crate::scene::Scene;
 use crate::theme::Palette;
