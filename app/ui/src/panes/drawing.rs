@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
 
-use eframe::egui::{self, ColorImage, SizeHint, TextureHandle, Vec2};
+use eframe::egui::{self, ColorImage, TextureHandle, Vec2};
 use padcheck_workspace::DiagramPane;
+use resvg::tiny_skia::{Pixmap, Transform};
 
 const DEMO: &[u8] = include_bytes!("../../../../assets/demo-diagram.svg");
 const MOST_BYTES: u64 = 32 << 20;
@@ -68,7 +69,11 @@ fn render(path: &Path, room: Vec2) -> Result<ColorImage, Box<dyn std::error::Err
             .for_each(|data| fonts.load_font_data((*data.font).as_ref().to_vec()));
         fonts.set_serif_family("Ubuntu");
     }
-    let size = SizeHint::Size { width, height, maintain_aspect_ratio: true };
-    egui_extras::image::load_svg_bytes_with_size(text.as_bytes(), size, &options)
-        .map_err(|cause| format!("it is neither PNG nor SVG ({cause})").into())
+    let tree = resvg::usvg::Tree::from_data(text.as_bytes(), &options)
+        .map_err(|cause| format!("it is neither PNG nor SVG ({cause})"))?;
+    let own = Vec2::new(tree.size().width(), tree.size().height());
+    let size = (own * (Vec2::new(width as f32, height as f32) / own).min_elem()).round();
+    let mut pixels = Pixmap::new(size.x as u32, size.y as u32).ok_or("it is too narrow to be drawn")?;
+    resvg::render(&tree, Transform::from_scale(size.x / own.x, size.y / own.y), &mut pixels.as_mut());
+    Ok(ColorImage::from_rgba_premultiplied([size.x as usize, size.y as usize], pixels.data()).with_source_size(own))
 }
