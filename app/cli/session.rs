@@ -13,9 +13,9 @@ use padcheck_model::{
     EventKind, Field, FieldKind, FieldRef, Knowledge, LookupError, Meant, Node, Origin, Severity, Timestamp, text,
 };
 use padcheck_station::Source;
-use padcheck_station::live::{Command, Config, LiveState, MonitorReason, Role, Station};
+use padcheck_station::live::{Command, Config, Station};
 use padcheck_station::replay::Loader;
-use padcheck_station::store::{Bus, LinkState, SharedStore, Store};
+use padcheck_station::store::{Bus, LinkState, LiveState, MonitorReason, Role, SharedStore, Store};
 use padcheck_workspace::Rules;
 
 use crate::failure::{Interrupted, vehicle_said_no};

@@ -7,8 +7,8 @@ use anyhow::{Result, bail};
 use indicatif::ProgressBar;
 use padcheck_model::{Severity, text};
 use padcheck_station::Source;
-use padcheck_station::live::{Command, RecordingState, Role};
-use padcheck_station::store::Store;
+use padcheck_station::live::Command;
+use padcheck_station::store::{RecordingState, Role, Store};
 
 use crate::interrupt::is_interrupted;
 use crate::options::{Connecting, seconds};

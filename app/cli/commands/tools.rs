@@ -5,8 +5,8 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use padcheck_drivers::{AdapterInfo, Frame, Mode};
 use padcheck_model::{Direction, EventKind};
-use padcheck_station::live::{Command, Role};
-use padcheck_station::store::{LinkState, Store};
+use padcheck_station::live::Command;
+use padcheck_station::store::{LinkState, Role, Store};
 
 use crate::failure::vehicle_said_no;
 use crate::options::{Connecting, Target};

@@ -5,7 +5,6 @@
 pub mod live;
 mod plot_csv;
 pub mod replay;
-pub mod settings;
 mod source;
 pub mod store;
 mod watch;

@@ -7,8 +7,9 @@ use eframe::egui;
 use padcheck_decoding::DecodingOptions;
 use padcheck_model::{Arguments, FieldRef, ProtocolKind, Timestamp};
 use padcheck_station::live::{Command, WriteRequest};
-use padcheck_station::settings::Settings;
 use padcheck_workspace::{Connection, Tile, Workspace};
+
+use crate::settings::Settings;
 
 /// Everything that the operator can do. Views only collect these; the app applies them, in one place.
 #[derive(Clone, Debug)]

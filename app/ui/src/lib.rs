@@ -13,6 +13,7 @@ mod panes;
 mod picker;
 mod scene;
 mod session;
+pub mod settings;
 mod shortcuts;
 mod siren;
 mod sound;

@@ -3,8 +3,7 @@
 use eframe::egui::{Color32, Response, Ui};
 use padcheck_history::{Sample, Track};
 use padcheck_model::{Calibration, Field, FieldKind, FieldRef, Node, NodeKey, Origin, Timestamp, Value, Vehicle, text};
-use padcheck_station::live::LiveState;
-use padcheck_station::store::Store;
+use padcheck_station::store::{LiveState, Store};
 use padcheck_workspace::{FieldsPane, Level, Limits, PlotPane, Rules, Tile};
 
 use crate::action::{Action, DialogKind};

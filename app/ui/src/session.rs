@@ -6,9 +6,9 @@ use std::sync::Arc;
 use padcheck_decoding::DecodingOptions;
 use padcheck_model::{Origin, Timestamp};
 use padcheck_simulator::Faults;
-use padcheck_station::live::{LiveState, Station};
+use padcheck_station::live::Station;
 use padcheck_station::replay::{Moment, Replay};
-use padcheck_station::store::{SharedStore, Store};
+use padcheck_station::store::{LiveState, SharedStore, Store};
 use padcheck_workspace::Rules;
 
 pub enum Session {

@@ -2,8 +2,9 @@
 
 use eframe::egui::{self, Color32, FontFamily, FontId, Stroke, TextStyle};
 use padcheck_model::Severity;
-use padcheck_station::settings::Theme;
 use padcheck_workspace::Level;
+
+use crate::settings::Theme;
 
 #[derive(Clone, Copy)]
 pub struct Palette {

@@ -12,8 +12,8 @@ use padcheck_model::*;
 use padcheck_protocols::liquidcan::{Message, Route};
 use padcheck_simulator::liquidcan::{self, Blueprint, Group, Parameter};
 use padcheck_simulator::{Faults, Simulation};
-use padcheck_station::live::{Command, Config, Engine, LinkCommand, LinkReport, LiveState, WriteRequest};
-use padcheck_station::store::Store;
+use padcheck_station::live::{Command, Config, Engine, LinkCommand, LinkReport, WriteRequest};
+use padcheck_station::store::{LiveState, Store};
 use padcheck_workspace::{Connection, Rules, Workspace};
 
 pub const START: Timestamp = Timestamp(1_800_000_000_000_000_000);

@@ -12,8 +12,7 @@ use padcheck_checklist::{Checklist, ChecklistFile, Step};
 use padcheck_files::{ConfigFile, FileError};
 use padcheck_model::text::printable;
 use padcheck_model::{EventKind, FieldKind, Knowledge, Liveness, Node, Rhythm, Severity, Timestamp};
-use padcheck_station::live::Role;
-use padcheck_station::store::Store;
+use padcheck_station::store::{Role, Store};
 use padcheck_workspace::Rules;
 
 use super::run::{DISCOVERY, has_role, is_at_end_of_file, outage};

@@ -16,8 +16,8 @@ use std::time::Duration;
 use padcheck_checklist::{ChecklistFile, Step};
 use padcheck_model::{EventKind, Timestamp};
 use padcheck_report::{Phase, Report, Status, Verdict};
-use padcheck_station::live::{Command, Role};
-use padcheck_station::store::{LinkState, Store};
+use padcheck_station::live::Command;
+use padcheck_station::store::{LinkState, Role, Store};
 use padcheck_workspace::Rules;
 
 pub use self::actions::{Action, Answer};

@@ -8,8 +8,8 @@ use padcheck_model::{FieldRef, Severity};
 use padcheck_report::{
     ChecklistIdentity, Coverage, Finding, LapsedRule, NodeIdentity, Outcome, Phase, Report, StepReport, Tare,
 };
-use padcheck_station::live::{Command, RecordingState};
-use padcheck_station::store::Store;
+use padcheck_station::live::Command;
+use padcheck_station::store::{RecordingState, Store};
 
 use super::Run;
 

@@ -5,8 +5,8 @@
 
 use padcheck_model::{Rhythm, text};
 use padcheck_report::{Status, StepReport};
-use padcheck_station::live::{Command, Role};
-use padcheck_station::store::Store;
+use padcheck_station::live::Command;
+use padcheck_station::store::{Role, Store};
 
 use super::{Run, doubts, is_at_end_of_file};
 

@@ -4,8 +4,7 @@ use padcheck_checklist::BusStep;
 use padcheck_decoding::Health;
 use padcheck_model::BusState;
 use padcheck_report::{Finding, Outcome, StepReport};
-use padcheck_station::live::{LiveState, MonitorReason, Role};
-use padcheck_station::store::{Bus, LinkState};
+use padcheck_station::store::{Bus, LinkState, LiveState, MonitorReason, Role};
 use padcheck_workspace::Band;
 
 use super::{Activity, Context, latch, so_far};

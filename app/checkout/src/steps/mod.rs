@@ -15,8 +15,8 @@ use std::collections::BTreeSet;
 use padcheck_model::text::figure;
 use padcheck_model::{FieldRef, LossCause, Reading, Timestamp};
 use padcheck_report::{Finding, Outcome, StepReport};
-use padcheck_station::live::{Command, Role};
-use padcheck_station::store::Store;
+use padcheck_station::live::Command;
+use padcheck_station::store::{Role, Store};
 use padcheck_workspace::Rules;
 
 pub(super) use self::actuate::Actuation;

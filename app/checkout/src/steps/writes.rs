@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, VecDeque};
 
 use padcheck_model::{Change, FieldRef, NodeKey, Timestamp, Value, WriteId, WriteState};
 use padcheck_report::{Finding, LeftChanged, Outcome, StepReport};
-use padcheck_station::live::{Command, WriteJob, WritePermit, WriteRequest};
-use padcheck_station::store::Store;
+use padcheck_station::live::{Command, WriteJob, WriteRequest};
+use padcheck_station::store::{Store, WritePermit};
 use padcheck_workspace::Rules;
 
 use super::holding::Holdings;

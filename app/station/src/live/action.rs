@@ -6,13 +6,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use padcheck_model::{Action, ActionCall, ActionId, ActionState, Arguments, InputKind};
 
-#[derive(Clone, Debug, PartialEq)]
-pub struct ActionRun {
-    pub id: ActionId,
-    pub action: Action,
-    pub state: ActionState,
-}
-
 /// Checks the arguments and reads the file among them, which the station's own thread must never wait for.
 pub fn prepare_action(action: &Action, arguments: &Arguments) -> Result<ActionCall, String> {
     static NEXT_ID: AtomicU64 = AtomicU64::new(1);

@@ -3,6 +3,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::store::WritePermit;
 use padcheck_model::{ActionCall, ActionId, Change, FieldRef, Frame, Timestamp, WriteId};
 use padcheck_workspace::{Difference, Rules};
 
@@ -47,10 +48,6 @@ pub enum Command {
     StartRecording(PathBuf),
     StopRecording,
 }
-
-/// Names one stretch of time in which the write switch is on.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct WritePermit(pub(super) u64);
 
 /// Writes that go out one after another, each once the last is settled. The job ends when writes are switched off.
 #[derive(Clone, Debug, Default)]

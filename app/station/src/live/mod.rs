@@ -7,7 +7,6 @@ mod engine;
 mod link;
 mod recorder;
 mod recordings;
-mod state;
 mod thread;
 
 use std::path::PathBuf;
@@ -22,15 +21,13 @@ use padcheck_model::{Origin, ProtocolKind, Timestamp};
 use padcheck_simulator::{Faults, Running};
 use parking_lot::RwLock;
 
-pub use self::action::{ActionRun, prepare_action};
-pub use self::command::{Command, WriteJob, WritePermit, WriteRequest, job_for};
+pub use self::action::prepare_action;
+pub use self::command::{Command, WriteJob, WriteRequest, job_for};
 pub use self::engine::Engine;
 pub use self::link::{LinkCommand, LinkReport, Opener};
-pub use self::recorder::{RecordingState, RecordingStatus};
 use padcheck_workspace::{Connection, DefinedBus, Rules};
 
 pub use self::recordings::Recordings;
-pub use self::state::{LiveState, MonitorReason, Role};
 use crate::Source;
 use crate::store::{SharedStore, Store};
 

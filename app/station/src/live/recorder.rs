@@ -15,29 +15,12 @@ use padcheck_model::{Activity, Record, RecordItem, Rows, Setup, Timestamp, Vehic
 use padcheck_recording::Writer;
 use parking_lot::Mutex;
 
+use crate::store::{RecordingState, RecordingStatus};
+
 /// Twice a second, so that a power cut costs less than one.
 const FLUSH_PERIOD: Duration = Duration::from_millis(500);
 /// Some 25 s of four saturated buses, in about 200 MB with their rows.
 const MOST_WAITING_RECORDS: usize = 1 << 20;
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct RecordingStatus {
-    pub path: PathBuf,
-    pub size: u64,
-    /// Until the disk is full, at the rate so far.
-    pub time_left: Option<Duration>,
-    /// How long the disk has been keeping the recorder waiting, if that is unusually long.
-    pub stalled: Option<Duration>,
-    pub state: RecordingState,
-}
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub enum RecordingState {
-    #[default]
-    Recording,
-    Finished,
-    Failed(String),
-}
 
 enum Work {
     /// With the rows that they gave, or `None` if frames were left out.

@@ -6,7 +6,8 @@ use std::time::Duration;
 use padcheck_model::{Activity, Event, EventKind, LossCause, Rows, Severity, Timestamp, text};
 
 use super::engine::Engine;
-use super::recorder::{Recorder, RecordingState, RecordingStatus};
+use super::recorder::Recorder;
+use crate::store::{RecordingState, RecordingStatus};
 
 const LITTLE_TIME_LEFT: Duration = Duration::from_secs(600);
 

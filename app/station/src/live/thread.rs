@@ -10,8 +10,8 @@ use super::awake::Awake;
 use super::engine::Engine;
 use super::link::{Link, LinkReport, Opener};
 use super::recordings::Recordings;
-use super::{Command, Config, Role};
-use crate::store::{SharedStore, Store};
+use super::{Command, Config};
+use crate::store::{Role, SharedStore, Store};
 
 const PUBLISH_PERIOD: Duration = Duration::from_millis(8);
 

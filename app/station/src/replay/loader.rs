@@ -6,7 +6,7 @@ use padcheck_files::Error;
 use padcheck_history::Columns;
 use padcheck_model::{RecordItem, Timestamp};
 
-use super::FileState;
+use crate::store::FileState;
 use crate::store::Store;
 use crate::watch::Watch;
 

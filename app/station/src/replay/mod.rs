@@ -1,6 +1,5 @@
 //! A recording or a log, loaded into a store and looked at from any moment.
 
-mod journal;
 mod loader;
 mod moment;
 
@@ -19,29 +18,9 @@ use padcheck_recording::{Format, overview};
 use padcheck_workspace::Rules;
 use parking_lot::RwLock;
 
-use self::journal::Journal;
 pub use self::loader::Loader;
 pub use self::moment::Moment;
-use crate::store::{SharedStore, Store};
-
-#[derive(Default)]
-pub struct FileState {
-    pub path: PathBuf,
-    /// `None` until the file has been recognised.
-    pub format: Option<Format>,
-    /// From 0 to 1.
-    pub progress: f32,
-    pub loaded: bool,
-    /// What was skipped, cut or damaged.
-    pub notes: Vec<String>,
-    /// Why reading ended early.
-    pub error: Option<String>,
-    /// The workspace that a recording carries, unless another was given.
-    pub own_rules: Option<Arc<Rules>>,
-    /// For the part that is not read yet.
-    pub overview: Option<Overview>,
-    journal: Journal,
-}
+use crate::store::{FileState, SharedStore, Store};
 
 /// Loads a file on a thread of its own, so that the store can be used while it fills.
 pub struct Replay {

@@ -5,7 +5,8 @@ use padcheck_drivers::Settings;
 use padcheck_model::*;
 use padcheck_rig::{Rig, START, ms};
 use padcheck_simulator::Fault;
-use padcheck_station::live::{Command, Config, MonitorReason, Role, WriteJob};
+use padcheck_station::live::{Command, Config, WriteJob};
+use padcheck_station::store::{MonitorReason, Role};
 
 const HEARTBEAT: u8 = 40;
 const SET: u8 = 50;

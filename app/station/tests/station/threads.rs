@@ -9,8 +9,8 @@ use padcheck_drivers::{Adapter, AdapterInfo, Error, Settings};
 use padcheck_model::*;
 use padcheck_recording::Reader;
 use padcheck_rig::Rig;
-use padcheck_station::live::{Command, Config, LiveState, Opener, RecordingState, Role, Station};
-use padcheck_station::store::Store;
+use padcheck_station::live::{Command, Config, Opener, Station};
+use padcheck_station::store::{LiveState, RecordingState, Role, Store};
 
 #[track_caller]
 fn wait(station: &Station, is_done: impl Fn(&Store, &LiveState) -> bool) {
@@ -126,7 +126,7 @@ fn at_a_wrong_bit_rate_it_only_listens_until_the_right_one_is_found() {
         Box::new(bus.attach(&Settings::default(), padcheck_drivers::Clock::start())),
     );
     let station = Station::start(Rig::config(), vec![Picky::opener(bus, Arc::default())], Origin::Simulation).unwrap();
-    wait(&station, |_, live| live.role == Role::Monitor(padcheck_station::live::MonitorReason::OnlyErrors));
+    wait(&station, |_, live| live.role == Role::Monitor(padcheck_station::store::MonitorReason::OnlyErrors));
     station.send(Command::FindBitrate { bus: 0 });
     wait(&station, |store, live| live.role == Role::Server && store.vehicle.find_node("OxECU").is_ok());
     let bus = station.store().read().buses[0].clone();

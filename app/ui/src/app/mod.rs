@@ -15,7 +15,6 @@ use crossbeam_channel::Receiver;
 use eframe::egui::{self, Ui, ViewportCommand};
 use padcheck_decoding::DecodingOptions;
 use padcheck_simulator::Faults;
-use padcheck_station::settings::Settings;
 use padcheck_station::store::{SharedStore, Store};
 
 use crate::action::{Action, DialogKind, FilePurpose, Mailbox, Notice};
@@ -25,6 +24,7 @@ use crate::document::Document;
 use crate::file_watch::FileWatch;
 use crate::scene::{DISK_RETRY, Scene};
 use crate::session::Session;
+use crate::settings::Settings;
 use crate::siren::Siren;
 use crate::theme::{self, Palette};
 use crate::time_axis::TimeAxis;

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use padcheck_files::ConfigFile;
 use padcheck_model::{Change, Risk, text};
-use padcheck_station::live::{Command, Role, WriteRequest};
+use padcheck_station::live::{Command, WriteRequest};
+use padcheck_station::store::Role;
 use padcheck_workspace::ParameterSet;
 
 use super::App;

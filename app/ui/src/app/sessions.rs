@@ -8,15 +8,16 @@ use padcheck_drivers::Clock;
 use padcheck_model::{Origin, ProtocolKind};
 use padcheck_simulator::Faults;
 use padcheck_station::Source;
-use padcheck_station::live::{Config, Role, Station};
+use padcheck_station::live::{Config, Station};
 use padcheck_station::replay::{Moment, Replay};
-use padcheck_station::settings::remember;
+use padcheck_station::store::Role;
 use padcheck_workspace::{Connection, Rules, Workspace};
 
 use super::App;
 use crate::action::{Action, DialogKind};
 use crate::document::Document;
 use crate::session::{OpenFile, Session};
+use crate::settings::remember;
 use crate::time_axis::TimeAxis;
 use crate::views::EventList;
 

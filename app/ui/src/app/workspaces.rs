@@ -8,13 +8,13 @@ use padcheck_files::ConfigFile;
 use padcheck_history::{Statistics, Track};
 use padcheck_model::{Calibration, FieldRef};
 use padcheck_station::live::Command;
-use padcheck_station::settings::{Settings, load_or_default, remember};
 use padcheck_workspace::Workspace;
 
 use super::App;
 use crate::action::Action;
 use crate::document::Document;
 use crate::session::Session;
+use crate::settings::{Settings, load_or_default, remember};
 
 /// So that a crash costs little of the operator's arranging.
 const SAVE_PERIOD_SECONDS: f64 = 10.0;

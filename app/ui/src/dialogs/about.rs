@@ -2,11 +2,11 @@
 
 use eframe::egui::{self, RichText, Ui};
 use padcheck_files::folders;
-use padcheck_station::settings::Settings;
 use padcheck_station::store::Store;
 
 use super::{Stay, scrolling};
 use crate::Surroundings;
+use crate::settings::Settings;
 
 pub(super) struct AboutDialog {
     /// Those that do not depend on the connection.

@@ -6,13 +6,13 @@ use crossbeam_channel::Receiver;
 use eframe::egui::{self, RichText, Ui};
 use padcheck_drivers::{Address, Bitrate, Capabilities, Found};
 use padcheck_model::ProtocolKind;
-use padcheck_station::settings::Settings;
 use padcheck_workspace::{BusChoice, Connection, MOST_BUSES};
 
 use super::protocol::{bus_name, definitions, protocol_choice};
 use super::{Stay, scrolling};
 use crate::action::{Action, FilePurpose};
 use crate::scene::Scene;
+use crate::settings::Settings;
 use crate::widgets::{self, choice, named};
 
 const BITRATES: [u32; 9] = [1_000_000, 800_000, 500_000, 250_000, 125_000, 100_000, 50_000, 20_000, 10_000];

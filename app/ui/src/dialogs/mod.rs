@@ -16,13 +16,13 @@ use std::path::{Path, PathBuf};
 use eframe::egui::{self, Align2, Ui};
 use padcheck_decoding::DecodingOptions;
 use padcheck_model::{ProtocolKind, Timestamp};
-use padcheck_station::settings::Settings;
 use padcheck_station::store::Store;
 use padcheck_workspace::{BusChoice, Connection, ParameterSet};
 
 use crate::action::{Action, DialogKind, FilePurpose, Mailbox};
 use crate::document::Document;
 use crate::scene::Scene;
+use crate::settings::Settings;
 use crate::time_axis::TimeAxis;
 
 /// What is asked before an action that cannot be taken back.

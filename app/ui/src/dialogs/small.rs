@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use eframe::egui::{self, Button, RichText, Ui};
 use padcheck_model::Timestamp;
 use padcheck_station::live::Command;
-use padcheck_station::settings::Settings;
 
 use super::{Question, Stay, buttons, scrolling};
 use crate::action::{Action, FilePurpose};
 use crate::scene::Scene;
+use crate::settings::Settings;
 use crate::{shortcuts, widgets};
 
 /// Only a click on the button itself says yes: the Enter that asked for a write must not confirm it too.

@@ -3,7 +3,8 @@
 use eframe::egui::{self, Ui};
 use padcheck_model::text::printable;
 use padcheck_model::{Action as Offer, ActionState, Arguments, Input, InputKind, Risk};
-use padcheck_station::live::{ActionRun, Command, LiveState, Role};
+use padcheck_station::live::Command;
+use padcheck_station::store::{ActionRun, LiveState, Role};
 
 use crate::action::{Action, FilePurpose};
 use crate::scene::Scene;

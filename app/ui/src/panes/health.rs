@@ -3,8 +3,8 @@
 use eframe::egui::{self, Ui};
 use padcheck_drivers::{AdapterInfo, Bitrate, Mode};
 use padcheck_model::{BusSetup, BusState, ControllerStatus};
-use padcheck_station::live::{Command, Role};
-use padcheck_station::store::{Bus, LinkState};
+use padcheck_station::live::Command;
+use padcheck_station::store::{Bus, LinkState, Role};
 
 use crate::scene::Scene;
 use crate::widgets;

@@ -4,13 +4,14 @@ use eframe::egui::containers::menu::{MenuButton, MenuConfig};
 use eframe::egui::{self, Button, PopupCloseBehavior, Ui};
 use padcheck_model::Origin;
 use padcheck_simulator::{Fault, Faults};
-use padcheck_station::live::{Command, Role};
-use padcheck_station::settings::{Settings, Theme};
+use padcheck_station::live::Command;
+use padcheck_station::store::Role;
 
 use super::TopBar;
 use crate::action::{Action, DialogKind, FilePurpose};
 use crate::scene::Scene;
 use crate::session::Session;
+use crate::settings::{Settings, Theme};
 use crate::shortcuts::keys_for;
 
 /// A label that is also the meaning of a shortcut shows its keys.

@@ -7,9 +7,8 @@ use padcheck_drivers::Mode;
 use padcheck_history::Acknowledgement;
 use padcheck_model::text::count;
 use padcheck_model::{Knowledge, Liveness, Severity};
-use padcheck_station::live::{Command, LiveState, MonitorReason, RecordingState, Role};
-use padcheck_station::replay::FileState;
-use padcheck_station::store::LinkState;
+use padcheck_station::live::Command;
+use padcheck_station::store::{FileState, LinkState, LiveState, MonitorReason, RecordingState, Role};
 use padcheck_workspace::{Level, Standing};
 
 use crate::action::{Action, DialogKind, FilePurpose, Notice};

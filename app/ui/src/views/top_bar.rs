@@ -2,13 +2,14 @@
 
 use eframe::egui::{self, Button, RichText, Ui};
 use padcheck_model::text;
-use padcheck_station::live::{Command, LiveState, RecordingState, Role};
-use padcheck_station::settings::Settings;
+use padcheck_station::live::Command;
+use padcheck_station::store::{LiveState, RecordingState, Role};
 
 use crate::action::{Action, DialogKind, FilePurpose};
 use crate::document::Document;
 use crate::scene::Scene;
 use crate::session::Session;
+use crate::settings::Settings;
 use crate::widgets::{badge, bar, filled_button, main_button};
 
 pub struct TopBar<'a> {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use eframe::egui::{Key, Modifiers, ViewportCommand, ViewportEvent, ViewportId};
 use padcheck_model::{EventKind, FieldRef, Value};
-use padcheck_station::live::Role;
+use padcheck_station::store::Role;
 use padcheck_ui::{Action, DialogKind, Launch};
 use padcheck_workspace::Tile;
 

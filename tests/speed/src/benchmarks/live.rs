@@ -13,7 +13,8 @@ use padcheck_drivers::Settings;
 use padcheck_drivers::memory::MemoryBus;
 use padcheck_history::Track;
 use padcheck_model::{Origin, Timestamp};
-use padcheck_station::live::{Config, Opener, Role, Station};
+use padcheck_station::live::{Config, Opener, Station};
+use padcheck_station::store::Role;
 use padcheck_ui::{Action, Launch};
 use padcheck_workspace::{BusChoice, Connection, Rules};
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use eframe::egui::{self, Context, RawInput, Rect, Ui, vec2};
-use padcheck_station::replay::FileState;
+use padcheck_station::store::FileState;
 use padcheck_ui::{App, Launch, Start, Surroundings};
 
 use super::Bench;

@@ -9,7 +9,7 @@ use padcheck_model::{
 };
 
 use super::Engine;
-use crate::live::{ActionRun, Role};
+use crate::store::{ActionRun, Role};
 
 const REMEMBERED_RUNS: usize = 64;
 

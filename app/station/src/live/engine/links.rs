@@ -7,8 +7,7 @@ use padcheck_model::{BusSetup, Event, EventKind, Severity, Timestamp};
 
 use super::Engine;
 use crate::live::link::{LinkCommand, LinkReport};
-use crate::live::{MonitorReason, Role};
-use crate::store::LinkState;
+use crate::store::{LinkState, MonitorReason, Role};
 
 impl Engine {
     pub fn report(&mut self, now: Timestamp, bus: u8, report: LinkReport) {

@@ -16,8 +16,8 @@ use padcheck_model::{
 use padcheck_workspace::{DefinedBus, Rules};
 
 use super::link::LinkCommand;
-use super::{Command, Config, LiveState, Role};
-use crate::store::{LinkState, Store};
+use super::{Command, Config};
+use crate::store::{LinkState, LiveState, Role, Store};
 use crate::watch::Watch;
 
 pub struct Engine {

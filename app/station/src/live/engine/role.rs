@@ -7,9 +7,9 @@ use padcheck_model::{Request, Severity, Timestamp};
 use padcheck_protocols::Duty;
 
 use super::Engine;
+use crate::live::Config;
 use crate::live::link::LinkCommand;
-use crate::live::{Config, MonitorReason, Role};
-use crate::store::LinkState;
+use crate::store::{LinkState, MonitorReason, Role};
 
 pub(crate) const LISTENING: Duration = Duration::from_millis(1500);
 /// A server that has been quiet this long is taken to be gone.

@@ -10,7 +10,8 @@ use padcheck_model::{
 };
 
 use super::Engine;
-use crate::live::{Role, WriteJob, WritePermit, WriteRequest};
+use crate::live::{WriteJob, WriteRequest};
+use crate::store::{Role, WritePermit};
 
 const LOGGED_WRITES: usize = 4096;
 const VERIFY_TIMEOUT: Duration = Duration::from_secs(1);

@@ -7,12 +7,13 @@ mod nova_can;
 use ProtocolKind::{CanAerospace, Dbc, DroneCan, NovaCan};
 use padcheck_decoding::DecodingOptions;
 use padcheck_model::*;
+use padcheck_rig::{Rig, START, ms};
 use padcheck_simulator::Fault;
-use padcheck_station::live::{Command, Config, MonitorReason, Role, prepare_action};
+use padcheck_station::live::{Command, Config, prepare_action};
+use padcheck_station::store::{MonitorReason, Role};
 use padcheck_workspace::{Connection, Workspace};
 
 use super::replay::replay;
-use padcheck_rig::{Rig, START, ms};
 
 const OTHERS: [ProtocolKind; 4] = [DroneCan, NovaCan, CanAerospace, Dbc];
 /// An action that writes: its owner, key and inputs.

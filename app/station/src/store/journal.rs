@@ -7,7 +7,7 @@ use padcheck_model::{NodeUpdate, Timestamp, text};
 const MOST_ENTRIES: usize = 200_000;
 
 #[derive(Default)]
-pub(super) struct Journal {
+pub(crate) struct Journal {
     /// In time order.
     pub entries: Vec<(Timestamp, VehicleChange)>,
     lacks_detail_from: Option<Timestamp>,

@@ -1,5 +1,9 @@
 //! All that is known of one connection or file. One thread fills it; the window and the commands only read it.
 
+mod connection;
+mod file;
+mod journal;
+
 use std::sync::Arc;
 
 use padcheck_decoding::{Health, LimitAlarm};
@@ -9,8 +13,8 @@ use padcheck_model::{BusSetup, DefaultCalibrations, Origin, ProtocolKind, Timest
 use padcheck_workspace::Rules;
 use parking_lot::RwLock;
 
-use crate::live::LiveState;
-use crate::replay::FileState;
+pub use self::connection::{ActionRun, LiveState, MonitorReason, RecordingState, RecordingStatus, Role, WritePermit};
+pub use self::file::FileState;
 
 /// The station never waits for this lock, so a slow reader delays only its own picture.
 pub type SharedStore = Arc<RwLock<Store>>;

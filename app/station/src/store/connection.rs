@@ -1,9 +1,11 @@
+//! How a connection stands.
+
 use std::collections::VecDeque;
+use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
-use padcheck_model::{Action, FieldRef, Write, WriteId};
-
-use super::{ActionRun, RecordingStatus, WritePermit};
+use padcheck_model::{Action, ActionId, ActionState, FieldRef, Write, WriteId};
 
 /// What we are on the bus.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -88,3 +90,33 @@ impl LiveState {
         self.writes.iter().rev().find(|(written, _)| written == field).map(|(_, write)| write)
     }
 }
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct RecordingStatus {
+    pub path: PathBuf,
+    pub size: u64,
+    /// Until the disk is full, at the rate so far.
+    pub time_left: Option<Duration>,
+    /// How long the disk has been keeping the recorder waiting, if that is unusually long.
+    pub stalled: Option<Duration>,
+    pub state: RecordingState,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum RecordingState {
+    #[default]
+    Recording,
+    Finished,
+    Failed(String),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct ActionRun {
+    pub id: ActionId,
+    pub action: Action,
+    pub state: ActionState,
+}
+
+/// Names one stretch of time in which the write switch is on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct WritePermit(pub(crate) u64);
