@@ -15,14 +15,17 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-const AFTER_HELP: &str = "\
-SOURCE is one of:
-  demo                        a simulated vehicle
-  slcan:PORT                  a serial adapter, such as slcan:COM3 or slcan:/dev/ttyACM0
-  gs_usb:[SERIAL][#CHANNEL]   a candleLight or CANnectivity adapter
-  socketcan:INTERFACE         a Linux CAN interface, such as socketcan:can0
-  FILE                        a recording, or another program's log
+fn after_help() -> String {
+    let adapters = padcheck_drivers::Driver::ALL.iter().map(|driver| (driver.form, driver.description));
+    let sources = [("demo", "a simulated vehicle")]
+        .into_iter()
+        .chain(adapters)
+        .chain([("FILE", "a recording, or another program's log")]);
+    let lines: String = sources.map(|(form, description)| format!("  {form:<28}{description}\n")).collect();
+    format!("SOURCE is one of:\n{lines}\n{DETAILS}")
+}
 
+const DETAILS: &str = "\
 Exit status:
   0  done
   1  the vehicle said no: NO-GO, a write refused, altered or unanswered, a difference, no node found, another server
@@ -37,7 +40,7 @@ Examples:
 
 /// A CAN FD field tool for rocket teams. Without a command, it opens the window.
 #[derive(Parser)]
-#[command(name = "padcheck", version, args_conflicts_with_subcommands = true, after_help = AFTER_HELP, max_term_width = 110)]
+#[command(name = "padcheck", version, args_conflicts_with_subcommands = true, after_help = after_help(), max_term_width = 110)]
 struct Cli {
     #[command(subcommand)]
     command: Option<commands::Command>,

@@ -201,10 +201,14 @@ impl Connecting {
     }
 }
 
+pub fn adapter_forms() -> String {
+    padcheck_drivers::Driver::one_of(|driver| driver.form)
+}
+
 /// A source and its options, for the commands that look at a vehicle.
 #[derive(clap::Args)]
 pub struct Target {
-    /// demo, slcan:PORT, gs_usb:[SERIAL][#CHANNEL], socketcan:INTERFACE, or a recording or log
+    #[arg(help = format!("demo, a recording or log, {}", adapter_forms()))]
     pub source: String,
     /// The longest wait for the nodes to describe themselves; a monitor listens this long [default: 5; 3 as a monitor]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]

@@ -1,7 +1,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::Error;
+use crate::{Driver, Error};
 
 /// Where an adapter is: `slcan:PORT[@BAUD]`, `gs_usb:[SERIAL][#CHANNEL]` or `socketcan:INTERFACE`.
 ///
@@ -48,7 +48,7 @@ impl UsbIdentity {
 impl Address {
     /// Whether `text` starts like an address, and so is not meant as the name of a file.
     pub fn is_address(text: &str) -> bool {
-        text.split_once(':').is_some_and(|(driver, _)| matches!(driver, "slcan" | "gs_usb" | "socketcan"))
+        text.split_once(':').is_some_and(|(key, _)| Driver::ALL.iter().any(|driver| driver.key == key))
     }
 }
 
@@ -89,7 +89,7 @@ impl FromStr for Address {
                 return Err(refuse("name the interface, as in socketcan:can0"));
             }
             Some(("socketcan", name)) => Target::SocketCan { interface: name.into() },
-            _ => return Err(refuse("write slcan:PORT, gs_usb:[SERIAL][#CHANNEL] or socketcan:INTERFACE")),
+            _ => return Err(refuse(&format!("write {}", Driver::one_of(|driver| driver.form)))),
         };
         Ok(target.into())
     }

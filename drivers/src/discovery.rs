@@ -1,5 +1,5 @@
 use crate::address::Target;
-use crate::{Adapter, Address, Capabilities, Clock, Error, Settings, gs_usb, slcan, socketcan};
+use crate::{Adapter, Address, Capabilities, Clock, Driver, Error, Settings, gs_usb, slcan, socketcan};
 
 /// Something plugged in that is, or may be, a CAN adapter.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,7 +22,7 @@ pub struct Found {
 /// It opens no serial port and changes nothing on any adapter, so it may be called at any time, again and again.
 /// A computer without USB gives an empty list.
 pub fn list() -> Vec<Found> {
-    let mut found = [gs_usb::list(), slcan::list(), socketcan::list()].concat();
+    let mut found: Vec<Found> = Driver::ALL.iter().flat_map(|driver| (driver.list)()).collect();
     found.sort_by_cached_key(|found| {
         (!found.known, found.remedy.is_some(), found.address.as_ref().map(Address::to_string))
     });

@@ -23,6 +23,7 @@ mod adapter;
 mod address;
 mod clock;
 mod discovery;
+mod driver;
 mod error;
 mod find_bitrate;
 mod gs_usb;
@@ -38,6 +39,7 @@ pub use adapter::{Adapter, AdapterInfo, Capabilities};
 pub use address::Address;
 pub use clock::Clock;
 pub use discovery::{Found, list, open};
+pub use driver::Driver;
 pub use error::{Error, ErrorKind};
 pub use find_bitrate::find_bitrate;
 #[doc(hidden)]

@@ -20,7 +20,7 @@ const DISCOVERY: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// demo, slcan:PORT, gs_usb:[SERIAL][#CHANNEL] or socketcan:INTERFACE
+    #[arg(help = format!("demo, {}", crate::options::adapter_forms()))]
     source: String,
     /// The file to make. One that exists is never overwritten
     #[arg(short, long, value_name = "FILE.mcap")]

@@ -10,7 +10,7 @@ use crate::output::note;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// slcan:PORT, gs_usb:[SERIAL][#CHANNEL] or socketcan:INTERFACE
+    #[arg(help = crate::options::adapter_forms())]
     source: String,
     /// The protocol that the nodes speak [default: liquidcan]
     #[arg(long, value_name = "NAME")]

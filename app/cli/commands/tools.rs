@@ -24,7 +24,7 @@ pub struct SendArgs {
 
 #[derive(clap::Args)]
 pub struct AdapterArgs {
-    /// slcan:PORT, gs_usb:[SERIAL][#CHANNEL] or socketcan:INTERFACE
+    #[arg(help = crate::options::adapter_forms())]
     source: String,
     #[command(flatten)]
     wire: crate::options::Wire,

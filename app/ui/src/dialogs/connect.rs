@@ -138,8 +138,13 @@ impl ConnectDialog {
                 self.adapter(ui, scene, found);
             }
             ui.horizontal(|ui| {
-                let text_box =
-                    widgets::text_box(ui, &mut self.typed, "Source", "slcan:COM3, gs_usb: or socketcan:can0", 330.0);
+                let text_box = widgets::text_box(
+                    ui,
+                    &mut self.typed,
+                    "Source",
+                    &padcheck_drivers::Driver::one_of(|driver| driver.example),
+                    330.0,
+                );
                 if ui.button("Use it").clicked() || widgets::entered(&text_box) {
                     match self.typed.trim().parse::<Address>().map(|address| address.to_string()) {
                         Ok(source) if self.is_chosen(&source) || self.chosen().buses.len() >= MOST_BUSES => {}
