@@ -62,7 +62,7 @@ impl ChecklistFile {
     pub fn parse(text: &str) -> Result<Self, FileError> {
         let list = Checklist::from_text(text)?;
         if let Err((step, cause)) = list.check() {
-            return Err(FileError { path: None, line: step.and_then(|name| line_naming(text, &[name])), cause });
+            return Err(FileError { line: step.and_then(|name| line_naming(text, &[name])), ..FileError::new(cause) });
         }
         let sha256 = Sha256::digest(text.replace("\r\n", "\n")).iter().map(|byte| format!("{byte:02x}")).collect();
         let pin = |units: &Units| {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 use std::thread::JoinHandle;
+
+use padcheck_model::Refusal;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
@@ -120,7 +122,7 @@ fn drive(mut run: Run, mut feed: Feed, inbox: &Receiver<Action>, shared: &Epitap
 
 /// A draft being made on its own thread. Dropping this ends that.
 pub struct DraftJob {
-    result: Receiver<Result<Draft, String>>,
+    result: Receiver<Result<Draft, Refusal>>,
     progress: Arc<Mutex<Progress>>,
 }
 
@@ -148,7 +150,7 @@ impl DraftJob {
     }
 
     /// The draft, or why there is none. It is given once.
-    pub fn poll(&self) -> Option<Result<Draft, String>> {
+    pub fn poll(&self) -> Option<Result<Draft, Refusal>> {
         match self.result.try_recv() {
             Err(TryRecvError::Disconnected) => Some(Err("drafting failed inside Padcheck; please report this".into())),
             result => result.ok(),

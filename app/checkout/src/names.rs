@@ -5,7 +5,7 @@ use std::sync::Arc;
 use padcheck_checklist::{ChecklistFile, Step};
 use padcheck_model::text::{closest, suggestion};
 use padcheck_model::{
-    Calibration, DataType, FieldKind, FieldRef, Knowledge, LookupError, Meant, Node, NodeKey, Value, Vehicle,
+    Calibration, DataType, FieldKind, FieldRef, Invalid, Knowledge, LookupError, Meant, Node, NodeKey, Value, Vehicle,
 };
 use padcheck_report::Finding;
 use padcheck_workspace::{Derived, Literal, Rules, Setting};
@@ -144,7 +144,7 @@ impl<'a> Names<'a> {
         self.fitted(found.node, found.name, value)
     }
 
-    fn fitted(&self, node: &Node, name: FieldRef, value: Result<Value, String>) -> Result<(FieldRef, Value), Fault> {
+    fn fitted(&self, node: &Node, name: FieldRef, value: Result<Value, Invalid>) -> Result<(FieldRef, Value), Fault> {
         let value = value.map_err(|cause| self.blame(node, &name, format!("{name}: {cause}")))?;
         Ok((name, value))
     }

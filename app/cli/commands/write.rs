@@ -130,7 +130,7 @@ impl Hazard {
         for write in &mut job.writes {
             let Change::Set(value) = write.change else { continue };
             let refuse = |cause: String| anyhow!("nothing was written: {}: {cause}", rules.title(&write.field));
-            rules.admit(&write.field, value, true).map_err(refuse)?;
+            rules.admit(&write.field, value, true).map_err(|it| refuse(it.0))?;
             let Err(cause) = rules.admit(&write.field, value, self.confirm_hazardous) else {
                 write.hazard_confirmed = self.confirm_hazardous;
                 continue;

@@ -1,6 +1,7 @@
 use std::str::FromStr;
 
 use padcheck_decoding::DecodingOptions;
+use padcheck_model::Invalid;
 use padcheck_model::text::is_dated;
 use padcheck_model::{Timestamp, parse_number};
 
@@ -33,9 +34,9 @@ impl Moment {
 
 /// Any of the three ways in which exports give a time: elapsed seconds, Unix seconds or UTC.
 impl FromStr for Moment {
-    type Err = String;
+    type Err = Invalid;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Invalid> {
         if text.contains(':') {
             let time = text.parse::<jiff::Timestamp>().ok().and_then(|time| time.as_nanosecond().try_into().ok());
             let hint = "write seconds, or a date with its zone such as 2026-05-01T12:30:00Z";

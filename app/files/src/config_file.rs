@@ -1,7 +1,7 @@
 //! Reading and writing the RON files that people edit: workspaces, parameter sets, checklists and settings.
 
-use std::fmt;
 use std::path::{Path, PathBuf};
+use std::{fmt, io};
 
 use padcheck_model::text::printable;
 use ron::extensions::Extensions;
@@ -17,9 +17,40 @@ const DEEPEST_NESTING: usize = 96;
 /// A file that cannot be used, and why.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub struct FileError {
+    pub kind: FileFault,
     pub path: Option<PathBuf>,
     pub line: Option<usize>,
     pub cause: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FileFault {
+    Missing,
+    /// The system will not let it be read or written.
+    Inaccessible,
+    /// What it holds is wrong, or is not to be replaced.
+    Content,
+    /// It is of a newer Padcheck.
+    Version,
+}
+
+impl From<io::ErrorKind> for FileFault {
+    fn from(kind: io::ErrorKind) -> Self {
+        if kind == io::ErrorKind::NotFound { Self::Missing } else { Self::Inaccessible }
+    }
+}
+
+impl From<io::Error> for FileError {
+    fn from(error: io::Error) -> Self {
+        Self { kind: error.kind().into(), ..Self::new(error) }
+    }
+}
+
+/// Its words name the file already.
+impl From<crate::Error> for FileError {
+    fn from(error: crate::Error) -> Self {
+        Self { kind: error.io_kind().map_or(FileFault::Content, FileFault::from), ..Self::new(error) }
+    }
 }
 
 impl fmt::Display for FileError {
@@ -32,8 +63,9 @@ impl fmt::Display for FileError {
 }
 
 impl FileError {
+    /// A fault of its content.
     pub fn new(cause: impl ToString) -> Self {
-        Self { path: None, line: None, cause: cause.to_string() }
+        Self { kind: FileFault::Content, path: None, line: None, cause: cause.to_string() }
     }
 
     pub fn in_file(self, path: &Path) -> Self {
@@ -71,9 +103,10 @@ pub trait ConfigFile: Serialize + DeserializeOwned {
             && !(1..=Self::VERSION).contains(&version)
         {
             let (kind, known) = (Self::KIND, Self::VERSION);
-            return Err(FileError::new(format!(
+            let cause = format!(
                 "this {kind} has format version {version}, but this Padcheck knows only up to {known}; try a newer Padcheck"
-            )));
+            );
+            return Err(FileError { kind: FileFault::Version, ..FileError::new(cause) });
         }
         options().from_str(text).map_err(|error| {
             FileError::new(format!("not a valid {}: {}", Self::KIND, error.code)).on_line_of(text, error.span.end.line)
@@ -105,7 +138,7 @@ pub trait ConfigFile: Serialize + DeserializeOwned {
             let cause = format!("this file is not a readable {}, so it is left alone; choose another name", Self::KIND);
             return Err(FileError::new(cause).in_file(path));
         }
-        crate::atomic_write(path, text.as_bytes()).map_err(FileError::new)
+        crate::atomic_write(path, text.as_bytes()).map_err(FileError::from)
     }
 }
 
@@ -134,7 +167,7 @@ impl Stamp {
 
 /// A text file in any of the encodings that Notepad offers.
 pub fn read_text(path: &Path) -> Result<String, FileError> {
-    crate::text::read_file(path, MOST_BYTES).map_err(FileError::new)
+    crate::text::read_file(path, MOST_BYTES).map_err(FileError::from)
 }
 
 /// The line on which all of `words` first stand in quotes, for faults that show only after parsing.

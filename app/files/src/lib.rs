@@ -11,6 +11,6 @@ mod ron_layout;
 pub mod text;
 
 pub use atomic::{AtomicFile, atomic_write, sync_folder_of};
-pub use config_file::{ConfigFile, FileError, Stamp, line_naming, one_line, read_text};
+pub use config_file::{ConfigFile, FileError, FileFault, Stamp, line_naming, one_line, read_text};
 pub use error::Error;
 pub use input::Input;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
+use crate::Invalid;
 use crate::text::{printable, size, suggestion};
 use crate::{DataType, Value};
 
@@ -153,11 +154,11 @@ impl Action {
     }
 
     /// The arguments with their defaults filled in, if all fit and none is missing or unknown.
-    pub fn complete(&self, arguments: &Arguments) -> Result<Arguments, String> {
+    pub fn complete(&self, arguments: &Arguments) -> Result<Arguments, Invalid> {
         let active = self.active_inputs(arguments);
         let names = || self.inputs.iter().map(|input| input.name.as_str());
         if let Some(name) = arguments.keys().find(|name| names().all(|known| known != *name)) {
-            return Err(format!("{} has no input \"{name}\"{}", self.key, suggestion(name, names())));
+            return Err(format!("{} has no input \"{name}\"{}", self.key, suggestion(name, names())).into());
         }
         let mut complete = Arguments::new();
         for input in active {
@@ -166,7 +167,7 @@ impl Action {
             complete.insert(input.name.clone(), text.into());
         }
         match arguments.keys().find(|name| !complete.contains_key(*name)) {
-            Some(name) => Err(format!("{name} does not go with the other choices")),
+            Some(name) => Err(format!("{name} does not go with the other choices").into()),
             None => Ok(complete),
         }
     }
@@ -180,10 +181,10 @@ impl Input {
 
 impl InputKind {
     /// What does not fit is refused, never wrapped, rounded or clamped.
-    pub fn check(&self, text: &str) -> Result<(), String> {
+    pub fn check(&self, text: &str) -> Result<(), Invalid> {
         match self {
             Self::Choice(choices) if choices.iter().all(|choice| choice != text) => {
-                Err(format!("\"{text}\" is not {self}"))
+                Err(format!("\"{text}\" is not {self}").into())
             }
             Self::File { .. } if text.is_empty() => Err("no file is chosen".into()),
             Self::Text(_) | Self::Choice(_) | Self::File { .. } => Ok(()),
@@ -192,17 +193,17 @@ impl InputKind {
     }
 
     /// The value of a number or a switch. An integer is an `I64` if it can be negative, and else a `U64`.
-    pub fn value(&self, text: &str) -> Result<Value, String> {
-        let parse = |data_type: DataType| data_type.parse(text).map_err(|error| error.to_string());
+    pub fn value(&self, text: &str) -> Result<Value, Invalid> {
+        let parse = |data_type: DataType| data_type.parse(text).map_err(Invalid::from);
         match *self {
             Self::Integer { min, max } => {
                 let value = parse(if min < 0 { DataType::I64 } else { DataType::U64 }).ok();
                 let fits = |value: &Value| value.as_integer().is_some_and(|integer| (min..=max).contains(&integer));
-                value.filter(fits).ok_or_else(|| format!("\"{text}\" is not {self}"))
+                Ok(value.filter(fits).ok_or_else(|| format!("\"{text}\" is not {self}"))?)
             }
             Self::Number(data_type) => parse(data_type),
             Self::Switch => parse(DataType::Bool),
-            _ => Err(format!("{self} is no number")),
+            _ => Err(format!("{self} is no number").into()),
         }
     }
 }
@@ -226,9 +227,9 @@ impl ActionCall {
         self.arguments.get(name).map_or("", String::as_str)
     }
 
-    pub fn integer<T: TryFrom<i128>>(&self, name: &str) -> Result<T, String> {
+    pub fn integer<T: TryFrom<i128>>(&self, name: &str) -> Result<T, Invalid> {
         let integer = DataType::I64.parse(self.text(name)).ok().and_then(Value::as_integer);
-        integer.and_then(|integer| integer.try_into().ok()).ok_or_else(|| format!("{name} does not fit"))
+        integer.and_then(|integer| integer.try_into().ok()).ok_or_else(|| format!("{name} does not fit").into())
     }
 }
 
@@ -242,7 +243,7 @@ mod tests {
             .with_input("duty", InputKind::Integer { min: 0, max: 127 }, None);
         action.inputs[1].only_if = Some(("mode".into(), vec!["duty".into()]));
         let arguments = given.iter().map(|(name, text)| (name.to_string(), text.to_string())).collect();
-        action.complete(&arguments).map(|complete| format!("{complete:?}"))
+        Ok(action.complete(&arguments).map(|complete| format!("{complete:?}"))?)
     }
 
     #[test]

@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 
-use crate::{DataType, Value, ValueError, parse_number};
+use crate::{DataType, Invalid, Value, ValueError, parse_number};
 
 /// How people see a field: shown = raw × slope + offset − tare.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -103,9 +103,9 @@ pub(crate) static RAW: Calibration = Calibration {
 };
 
 impl Calibration {
-    pub fn check(&self) -> Result<(), String> {
+    pub fn check(&self) -> Result<(), Invalid> {
         if !self.slope.is_finite() || self.slope == 0.0 {
-            return Err(format!("the slope must be finite and not zero, but is {}", self.slope));
+            return Err(format!("the slope must be finite and not zero, but is {}", self.slope).into());
         }
         if !(self.offset.is_finite() && self.tare.is_finite()) {
             return Err("offset and tare must be finite".into());
@@ -124,13 +124,13 @@ impl Calibration {
         }
         for (index, state) in self.states.iter().enumerate() {
             if state.color.is_some() && state.rgb().is_none() {
-                return Err(format!("the colour of \"{}\" must have the form #rrggbb", state.label));
+                return Err(format!("the colour of \"{}\" must have the form #rrggbb", state.label).into());
             }
             if !state.overlaps(state) {
-                return Err(format!("the range of \"{}\" is empty", state.label));
+                return Err(format!("the range of \"{}\" is empty", state.label).into());
             }
             if let Some(other) = self.states[..index].iter().find(|other| other.overlaps(state)) {
-                return Err(format!("the ranges of \"{}\" and \"{}\" overlap", other.label, state.label));
+                return Err(format!("the ranges of \"{}\" and \"{}\" overlap", other.label, state.label).into());
             }
         }
         Ok(())
@@ -211,27 +211,27 @@ impl Calibration {
     /// The raw value for what a person typed: a number in the field's unit, or the label of a single state.
     ///
     /// A number between two raw steps is refused with both its neighbours, so that the person does the rounding.
-    pub fn parse(&self, data_type: DataType, text: &str) -> Result<Value, String> {
+    pub fn parse(&self, data_type: DataType, text: &str) -> Result<Value, Invalid> {
         let text = text.trim();
         let labelled = self.states.iter().find(|state| state.label.eq_ignore_ascii_case(text)).and_then(|s| s.value);
         let text = text.strip_suffix(self.unit.as_str()).unwrap_or(text);
         let describe = |error: ValueError| error.to_string();
         let shown = match labelled {
             Some(shown) => shown,
-            None if self.keeps_value() => return data_type.parse(text).map_err(describe),
+            None if self.keeps_value() => return Ok(data_type.parse(text).map_err(describe)?),
             None => parse_number(text).map_err(describe)?,
         };
         let raw = (shown + self.tare - self.offset) / self.slope;
         let describe_raw = |error: ValueError| format!("as a raw value, {error}");
         if data_type.is_float() {
-            return data_type.exactly(raw).map_err(describe_raw);
+            return Ok(data_type.exactly(raw).map_err(describe_raw)?);
         }
         let nearest = data_type.exactly(raw.round() + 0.0).map_err(describe_raw)?;
         if (raw - raw.round()).abs() <= 1e-6 + raw.abs() * 1e-12 {
             return Ok(nearest);
         }
         let [low, high] = [raw.floor(), raw.ceil()].map(|step| self.exact_text(Value::F64(step)));
-        Err(format!("{shown} lies between two raw steps; the nearest are {low} and {}", self.with_unit(high)))
+        Err(format!("{shown} lies between two raw steps; the nearest are {low} and {}", self.with_unit(high)).into())
     }
 }
 
@@ -253,7 +253,7 @@ mod tests {
     #[test]
     fn a_number_between_raw_steps_is_refused_with_its_neighbours() {
         let error = pressure().parse(DataType::U16, "30").unwrap_err();
-        assert_eq!(error, "30 lies between two raw steps; the nearest are 29.9942 and 30.0064 bar");
+        assert_eq!(error, "30 lies between two raw steps; the nearest are 29.9942 and 30.0064 bar".into());
         assert_eq!(pressure().parse(DataType::U16, "30.0064"), Ok(Value::U16(2562)));
         assert!(pressure().parse(DataType::U16, "900").unwrap_err().contains("does not fit in u16"));
     }

@@ -6,6 +6,7 @@ mod action;
 mod calibration;
 mod calibrations;
 mod description;
+mod errors;
 mod event;
 mod layout;
 mod protocol;
@@ -20,6 +21,7 @@ pub use action::{Action, ActionCall, ActionId, ActionState, Arguments, Input, In
 pub use calibration::{Calibration, StateLabel};
 pub use calibrations::{Calibrations, DefaultCalibrations};
 pub use description::{FieldDescription, FieldKind, FieldRef, GroupDescription, NodeDescription, NodeKey};
+pub use errors::{Invalid, Refusal};
 pub use event::{Event, EventKind, Severity};
 pub use layout::{Column, Layout, Rhythm, Row, Rows, TableId};
 pub use padcheck_frame::*;

@@ -2,6 +2,8 @@
 
 use std::fmt;
 use std::ops::RangeInclusive;
+
+use crate::Invalid;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
@@ -128,12 +130,12 @@ impl fmt::Display for ProtocolKind {
 }
 
 impl FromStr for ProtocolKind {
-    type Err = String;
+    type Err = Invalid;
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        Self::ALL.iter().copied().find(|kind| kind.key().eq_ignore_ascii_case(text)).ok_or_else(|| {
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        Ok(Self::ALL.iter().copied().find(|kind| kind.key().eq_ignore_ascii_case(text)).ok_or_else(|| {
             let known: Vec<&str> = Self::ALL.iter().map(|kind| kind.key()).collect();
             format!("this version does not speak \"{text}\"; it speaks {}", known.join(", "))
-        })
+        })?)
     }
 }

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::{NodeDescription, Severity, Value, Write};
+use crate::{Invalid, NodeDescription, Severity, Value, Write};
 
 /// How a protocol changes the picture of one node. Fields go by their IDs.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,14 +37,14 @@ pub struct ParameterRange {
 
 impl ParameterRange {
     /// Refuses a value beyond the limits, which are spelt by `text`.
-    pub fn check(&self, value: Value, text: impl Fn(Value) -> String) -> Result<(), String> {
+    pub fn check(&self, value: Value, text: impl Fn(Value) -> String) -> Result<(), Invalid> {
         let is_less = |a: Value, b: Value| match (a.as_integer(), b.as_integer()) {
             (Some(a), Some(b)) => a < b,
             _ => a.as_f64() < b.as_f64(),
         };
         match (self.min.filter(|min| is_less(value, *min)), self.max.filter(|max| is_less(*max, value))) {
-            (Some(min), _) => Err(format!("{} is below the node's minimum, {}", text(value), text(min))),
-            (_, Some(max)) => Err(format!("{} is above the node's maximum, {}", text(value), text(max))),
+            (Some(min), _) => Err(format!("{} is below the node's minimum, {}", text(value), text(min)).into()),
+            (_, Some(max)) => Err(format!("{} is above the node's maximum, {}", text(value), text(max)).into()),
             _ => Ok(()),
         }
     }

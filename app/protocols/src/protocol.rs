@@ -3,8 +3,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use padcheck_model::{
-    Action, ActionCall, ActionId, ActionState, Direction, Event, Frame, Layout, NodeDescription, NodeUpdate, Request,
-    Timestamp, Value,
+    Action, ActionCall, ActionId, ActionState, Direction, Event, Frame, Layout, NodeDescription, NodeUpdate, Refusal,
+    Request, Timestamp, Value,
 };
 
 /// What a protocol may do of its own accord.
@@ -43,7 +43,7 @@ pub trait Protocol: Send {
     fn deadline(&self) -> Timestamp;
 
     /// Carries out an operator's request, or says why nothing was sent.
-    fn request(&mut self, now: Timestamp, request: Request, out: &mut Output) -> Result<(), String>;
+    fn request(&mut self, now: Timestamp, request: Request, out: &mut Output) -> Result<(), Refusal>;
 
     fn set_duty(&mut self, now: Timestamp, duty: Duty, out: &mut Output);
 
@@ -70,8 +70,8 @@ pub trait Protocol: Send {
     }
 
     /// Starts one of those, with arguments that fit its inputs, or says why nothing was sent.
-    fn act(&mut self, _now: Timestamp, call: &ActionCall, _out: &mut Output) -> Result<(), String> {
-        Err(format!("there is no action \"{}\"", call.key))
+    fn act(&mut self, _now: Timestamp, call: &ActionCall, _out: &mut Output) -> Result<(), Refusal> {
+        Err(format!("there is no action \"{}\"", call.key).into())
     }
 
     /// Nothing more is sent or reported for this action.

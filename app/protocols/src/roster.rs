@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
+use padcheck_model::Refusal;
 use padcheck_model::text::printable;
 use padcheck_model::{
     DataType, Event, EventKind, FieldDescription, FieldKind, GroupDescription, Knowledge, Layout, Liveness,
@@ -110,7 +111,7 @@ impl Roster {
         is_new || is_back
     }
 
-    pub fn check_serving(&self, duty: Duty) -> Result<(), String> {
+    pub fn check_serving(&self, duty: Duty) -> Result<(), Refusal> {
         match (self.link_up, duty) {
             (false, _) => Err("the adapter is disconnected".into()),
             (_, Duty::Listen) => Err("a monitor only listens".into()),

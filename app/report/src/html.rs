@@ -157,12 +157,12 @@ impl Report {
             moment(padcheck_drivers::Clock::start().now()),
             list("There is no verdict", "bad", cause.lines().map(String::from)),
         );
-        padcheck_files::atomic_write(path, html.as_bytes()).map_err(FileError::new)
+        padcheck_files::atomic_write(path, html.as_bytes()).map_err(FileError::from)
     }
 
     pub fn save(&self, path: &Path) -> Result<(), FileError> {
         Self::check_target(path)?;
-        padcheck_files::atomic_write(path, self.html().as_bytes()).map_err(FileError::new)
+        padcheck_files::atomic_write(path, self.html().as_bytes()).map_err(FileError::from)
     }
 }
 

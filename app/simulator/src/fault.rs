@@ -2,6 +2,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use padcheck_model::Invalid;
 use padcheck_model::ProtocolKind;
 
 macro_rules! faults {
@@ -49,14 +50,14 @@ faults! {
 }
 
 impl FromStr for Fault {
-    type Err = String;
+    type Err = Invalid;
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        Self::ALL
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        Ok(Self::ALL
             .iter()
             .copied()
             .find(|fault| fault.key() == text)
-            .ok_or_else(|| format!("no fault is called \"{text}\""))
+            .ok_or_else(|| format!("no fault is called \"{text}\""))?)
     }
 }
 
@@ -70,11 +71,11 @@ impl Faults {
     }
 
     /// Refuses a fault that would have no effect on this protocol's demo.
-    pub fn check(&self, protocol: ProtocolKind) -> Result<(), String> {
+    pub fn check(&self, protocol: ProtocolKind) -> Result<(), Invalid> {
         let possible = Fault::of(protocol);
         Fault::ALL.iter().find(|fault| self.is_on(**fault) && !possible.contains(fault)).map_or(Ok(()), |fault| {
             let keys: Vec<&str> = possible.iter().map(|fault| fault.key()).collect();
-            Err(format!("the {protocol} demo has no fault \"{}\"; it has {}", fault.key(), keys.join(", ")))
+            Err(format!("the {protocol} demo has no fault \"{}\"; it has {}", fault.key(), keys.join(", ")).into())
         })
     }
 

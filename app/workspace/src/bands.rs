@@ -3,6 +3,7 @@
 use std::fmt;
 
 use padcheck_model::FieldRef;
+use padcheck_model::Invalid;
 use serde::{Deserialize, Serialize};
 
 /// The allowed values, ends included. An end that is left out is open.
@@ -46,12 +47,12 @@ impl Band {
         self.min.map_or(0.0, |min| min - value).max(self.max.map_or(0.0, |max| value - max)).max(0.0)
     }
 
-    pub fn check(&self) -> Result<(), String> {
+    pub fn check(&self) -> Result<(), Invalid> {
         match (self.min, self.max) {
             _ if self.min.into_iter().chain(self.max).any(|end| !end.is_finite()) => {
                 Err("min and max must be finite".into())
             }
-            (Some(min), Some(max)) if min > max => Err(format!("min {min} is above max {max}")),
+            (Some(min), Some(max)) if min > max => Err(format!("min {min} is above max {max}").into()),
             _ => Ok(()),
         }
     }
@@ -123,7 +124,7 @@ impl Limits {
         [Level::Critical, Level::Warning].into_iter().find(|level| !self.band(*level).contains(value))
     }
 
-    pub fn check(&self) -> Result<(), String> {
+    pub fn check(&self) -> Result<(), Invalid> {
         if self.trip_after == 0 {
             return Err("trip_after must be at least 1".into());
         }
@@ -186,9 +187,9 @@ impl LimitRule {
         Limits { warning: case.warning, critical: case.critical, trip_after: self.trip_after }
     }
 
-    pub fn check(&self) -> Result<(), String> {
+    pub fn check(&self) -> Result<(), Invalid> {
         for case in &self.cases {
-            let refuse = |cause: &str| Err(format!("the case on {} {cause}", case.when));
+            let refuse = |cause: &str| Err(Invalid(format!("the case on {} {cause}", case.when)));
             if case.is.is_empty() == case.within.is_open() {
                 return refuse("needs either states (`is`) or a band (`within`)");
             } else if self.of_case(case).is_open() {

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use padcheck_files::FileError;
+use padcheck_model::Invalid;
 use padcheck_model::text::size;
 use padcheck_model::{BusSetup, ProtocolKind};
 use padcheck_protocols::Options;
@@ -93,27 +94,31 @@ impl Connection {
         Self { buses: vec![bus], ..Self::default() }
     }
 
-    pub fn check(&self) -> Result<(), String> {
+    pub fn check(&self) -> Result<(), Invalid> {
         if self.buses.len() > MOST_BUSES {
-            return Err(format!("at most {MOST_BUSES} buses can be used at once, not {}", self.buses.len()));
+            return Err(format!("at most {MOST_BUSES} buses can be used at once, not {}", self.buses.len()).into());
         }
         if !Self::HEARTBEAT_MS.contains(&self.heartbeat_ms) {
             let (least, most) = Self::HEARTBEAT_MS.into_inner();
-            return Err(format!("heartbeat_ms must be from {least} to {most}, not {}", self.heartbeat_ms));
+            return Err(format!("heartbeat_ms must be from {least} to {most}, not {}", self.heartbeat_ms).into());
         }
         for (index, bus) in self.buses.iter().enumerate() {
             if !bus.source.is_empty() && self.buses[..index].iter().any(|other| other.source == bus.source) {
-                return Err(format!("{} is named twice", bus.source));
+                return Err(format!("{} is named twice", bus.source).into());
             }
             if let (Some(id), Some(ids)) = (bus.node_id, bus.protocol.own_ids())
                 && !ids.contains(&id)
             {
-                return Err(format!("a {} node ID is from {} to {}, not {id}", bus.protocol, ids.start(), ids.end()));
+                return Err(
+                    format!("a {} node ID is from {} to {}, not {id}", bus.protocol, ids.start(), ids.end()).into()
+                );
             }
             if let Some(rate) =
                 [Some(bus.bitrate), bus.data_bitrate].into_iter().flatten().find(|it| !BusChoice::BITRATES.contains(it))
             {
-                return Err(format!("\"{rate}\" is not a bit rate between 1k and 20M; write it as 1M, 500k or 500000"));
+                return Err(
+                    format!("\"{rate}\" is not a bit rate between 1k and 20M; write it as 1M, 500k or 500000").into()
+                );
             }
         }
         Ok(())

@@ -33,7 +33,11 @@ impl DefinedBus {
         let definitions = Definitions::parse(setup.protocol, &setup.definitions).map_err(|error| {
             let DefinitionError { file, line, cause } = error;
             let stored = |index: usize| PathBuf::from(&setup.definitions[index].path);
-            FileError { path: file.map(|index| search.paths.get(index).cloned().unwrap_or(stored(index))), line, cause }
+            FileError {
+                path: file.map(|index| search.paths.get(index).cloned().unwrap_or(stored(index))),
+                line,
+                ..FileError::new(cause)
+            }
         })?;
         Ok(Self { setup, definitions })
     }
@@ -72,7 +76,7 @@ struct Search {
 
 impl Search {
     fn start(&mut self, path: &Path) -> Result<(), FileError> {
-        let real = path.canonicalize().map_err(|cause| FileError::new(cause).in_file(path))?;
+        let real = path.canonicalize().map_err(|cause| FileError::from(cause).in_file(path))?;
         // The names of the folders are those of DSDL namespaces.
         let kept = if real.is_dir() { 1 } else { 2 };
         let mut names: Vec<_> = real.iter().skip(1).map(|name| name.to_string_lossy()).collect();
@@ -93,7 +97,7 @@ impl Search {
         }
         if path.is_dir() {
             let entries = path.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
-            let mut entries: Vec<_> = entries.map_err(|cause| refuse(cause.to_string()))?;
+            let mut entries: Vec<_> = entries.map_err(|cause: std::io::Error| FileError::from(cause).in_file(path))?;
             entries.sort();
             // Hidden entries are version control, or the resource forks of macOS.
             for entry in entries.iter().filter(|entry| !entry.as_encoded_bytes().starts_with(b".")) {
@@ -103,7 +107,7 @@ impl Search {
         }
         self.paths.push(path.into());
         if !self.only_looks {
-            let text = padcheck_files::text::read_file(path, MOST_BYTES).map_err(FileError::new)?;
+            let text = padcheck_files::text::read_file(path, MOST_BYTES)?;
             // Text that is copied from a web page or a mail has no-break spaces, which no parser takes for spaces.
             let text = text.replace('\u{a0}', " ");
             self.bytes += text.len() as u64;

@@ -2,6 +2,8 @@
 
 use std::f64::consts::{E, PI, TAU};
 
+use padcheck_model::Invalid;
+
 const LONGEST: usize = 500;
 const DEEPEST: usize = 64;
 
@@ -81,16 +83,16 @@ pub struct Formula {
 
 impl Formula {
     /// The error goes on from "the formula".
-    pub fn parse(text: &str) -> Result<Self, String> {
+    pub fn parse(text: &str) -> Result<Self, Invalid> {
         if text.len() > LONGEST {
-            return Err(format!("is longer than {LONGEST} characters"));
+            return Err(format!("is longer than {LONGEST} characters").into());
         }
         let mut parser = Parser { rest: text, inputs: Vec::new(), depth: 0 };
         let term = parser.whole()?;
         match (parser.rest.trim(), parser.inputs.is_empty()) {
             ("", true) => Err("uses no field".into()),
             ("", false) => Ok(Self { term, inputs: parser.inputs }),
-            _ => Err(parser.expected("an operator")),
+            _ => Err(parser.expected("an operator").into()),
         }
     }
 

@@ -84,7 +84,7 @@ impl Derived {
         if self.name.trim().is_empty() || self.name.contains(char::is_control) {
             return Err("a derived field needs a name".into());
         }
-        let formula = Formula::parse(&self.formula).map_err(refuse)?;
+        let formula = Formula::parse(&self.formula).map_err(|it| refuse(it.0))?;
         let is_derived =
             |input: &String| input.split_once(['.', ':']).is_some_and(|(node, _)| node == NodeKey::DERIVED_NAME);
         match formula.inputs().iter().any(is_derived) {
@@ -159,7 +159,7 @@ impl Workspace {
         let mut workspace = Self::from_text(&text).map_err(|error| error.in_file(path))?;
         if let Err((names, cause)) = workspace.check() {
             let line = line_naming(&text, &names).filter(|_| !names.is_empty());
-            return Err(FileError { path: Some(path.into()), line, cause });
+            return Err(FileError { path: Some(path.into()), line, ..FileError::new(cause) });
         }
         let folder = folder_of(path);
         workspace.change_paths(|stored| without_parents(&folder.join(stored.to_string_lossy().replace('\\', "/"))));
@@ -197,7 +197,7 @@ impl Workspace {
 
     /// The first fault, with the names that stand on its line.
     fn check(&self) -> Result<(), (Vec<&str>, String)> {
-        self.connection.check().map_err(|cause| (Vec::new(), cause))?;
+        self.connection.check().map_err(|cause| (Vec::new(), cause.into()))?;
         let calibrations = self.calibrations.iter().map(|(field, it)| (field, "calibration", it.check()));
         let limits = self.limits.iter().map(|(field, it)| (field, "limits", it.check()));
         let guards = self.guards.iter().map(|(field, it)| (field, "bounds", it.bounds.check()));

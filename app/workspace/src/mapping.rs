@@ -97,7 +97,7 @@ fn read(path: &Path, calibrations: &mut BTreeMap<FieldRef, Calibration>) -> Resu
     };
     let entries =
         path.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>());
-    let mut files = entries.map_err(|error| FileError::new(error).in_file(path))?;
+    let mut files = entries.map_err(|error| FileError::from(error).in_file(path))?;
     files.retain(is_mapping);
     files.sort();
     files.iter().try_for_each(|file| read(file, calibrations))
@@ -131,7 +131,7 @@ fn parse(text: &str, calibrations: &mut BTreeMap<FieldRef, Calibration>) -> Resu
                 states,
                 ..Calibration::default()
             };
-            calibration.check().map_err(refuse)?;
+            calibration.check().map_err(|it| refuse(it.0))?;
             calibrations.insert(field, calibration);
         }
     }

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 
 use padcheck_files::ConfigFile;
-use padcheck_model::{Calibrations, FieldKind, FieldRef, Knowledge, LookupError, Meant, Timestamp, Value, Vehicle};
+use padcheck_model::{
+    Calibrations, FieldKind, FieldRef, Knowledge, LookupError, Meant, Refusal, Timestamp, Value, Vehicle,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::{Literal, each_field_once};
@@ -31,7 +33,7 @@ impl Literal {
         key: &FieldRef,
         vehicle: &'a Vehicle,
         names: &Calibrations,
-    ) -> Result<(Meant<'a>, Result<Value, String>), LookupError> {
+    ) -> Result<(Meant<'a>, Result<Value, padcheck_model::Invalid>), LookupError> {
         let meant = vehicle.resolve(key, &Calibrations::default()).or_else(|_| vehicle.resolve(key, names))?;
         let is_mapped = key.is_text() && !names.keys_named(&key.field).is_empty();
         let value = match meant.field.data_type.filter(|_| meant.field.kind == FieldKind::Parameter) {
@@ -70,7 +72,7 @@ impl Difference {
 
 impl ParameterSet {
     /// Takes every value of the vehicle, or none: a set with holes would later pass for the whole vehicle.
-    pub fn capture(vehicle: &Vehicle, now: Timestamp) -> Result<Self, String> {
+    pub fn capture(vehicle: &Vehicle, now: Timestamp) -> Result<Self, Refusal> {
         let (mut parameters, mut holes) = (BTreeMap::new(), Vec::new());
         for node in vehicle.nodes() {
             if !matches!(node.knowledge, Knowledge::Complete | Knowledge::Assumed) {
@@ -88,7 +90,9 @@ impl ParameterSet {
         }
         match holes.is_empty() {
             true => Ok(Self { version: Self::VERSION, parameters }),
-            false => Err(format!("nothing was saved, as there is no fresh, finite value for {}", holes.join(", "))),
+            false => {
+                Err(format!("nothing was saved, as there is no fresh, finite value for {}", holes.join(", ")).into())
+            }
         }
     }
 
@@ -105,7 +109,7 @@ impl ParameterSet {
             let reading = vehicle.reading(node, field, now).filter(|reading| !reading.stale);
             let difference = match (keys.insert(name.clone(), key), wanted, reading) {
                 (Some(other), ..) => Difference::Impossible(format!("the set has it twice, as {other} and as {key}")),
-                (_, Err(cause), _) => Difference::Impossible(cause),
+                (_, Err(cause), _) => Difference::Impossible(cause.0),
                 (_, Ok(wanted), Some(reading)) if reading.value == wanted => return None,
                 (_, Ok(wanted), Some(reading)) => Difference::Changed { found: reading.value, wanted },
                 (_, Ok(wanted), None) => Difference::Unread { wanted },

@@ -2,6 +2,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use padcheck_files::{ConfigFile, FileError};
+use padcheck_model::Refusal;
 use padcheck_model::text::printable;
 use padcheck_model::{
     Calibrations, Change, DefaultCalibrations, FieldRef, LookupError, Meant, ParameterRange, Timestamp, Value, Vehicle,
@@ -209,12 +210,12 @@ impl Rules {
     }
 
     /// Whether the field's guard lets this raw value be written.
-    pub fn admit(&self, field: &FieldRef, raw: Value, hazard_confirmed: bool) -> Result<(), String> {
+    pub fn admit(&self, field: &FieldRef, raw: Value, hazard_confirmed: bool) -> Result<(), Refusal> {
         let (guard, calibration) = (self.guard(field).copied().unwrap_or_default(), self.calibrations.of(field));
         // By the number that people see, so that a bound of 0.1 lets the f32 nearest to 0.1 pass.
         if !guard.bounds.contains(calibration.exact_text(raw).parse().unwrap_or(calibration.apply(raw.as_f64()))) {
             let bounds = calibration.with_unit(guard.bounds.to_string());
-            return Err(format!("{} is outside its bounds, {bounds}", self.value_text(field, raw)));
+            return Err(format!("{} is outside its bounds, {bounds}", self.value_text(field, raw)).into());
         }
         if guard.hazardous && !hazard_confirmed {
             return Err("it is marked as hazardous, and needs a second confirmation".into());

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use padcheck_model::{DataType, Value};
+use padcheck_model::{DataType, Invalid, Value};
 use serde::{Deserialize, Serialize};
 
 /// A value as a file spells it. Its type is that of the parameter it is used for.
@@ -40,8 +40,8 @@ impl fmt::Display for Literal {
 }
 
 impl Literal {
-    pub fn as_type(self, data_type: DataType) -> Result<Value, String> {
-        data_type.parse(&self.to_string()).map_err(|error| error.to_string())
+    pub fn as_type(self, data_type: DataType) -> Result<Value, Invalid> {
+        Ok(data_type.parse(&self.to_string())?)
     }
 }
 

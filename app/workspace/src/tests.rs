@@ -240,3 +240,16 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_missing_file_is_told_from_a_bad_line_and_from_a_newer_format() {
+    use padcheck_files::FileFault::*;
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("team.ron");
+    let fault = || Workspace::load(&path).map(drop).map_err(|error| (error.kind, error.line));
+    assert_eq!(fault(), Err((Missing, None)));
+    for (text, expected) in [("(version: 1,\nlimts: {})", (Content, Some(2))), ("(version: 99)", (Version, None))] {
+        std::fs::write(&path, text).unwrap();
+        assert_eq!(fault(), Err(expected));
+    }
+}

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use padcheck_checklist::{Checklist, ChecklistFile, Step};
 use padcheck_files::{ConfigFile, FileError};
+use padcheck_model::Refusal;
 use padcheck_model::text::printable;
 use padcheck_model::{EventKind, FieldKind, Knowledge, Liveness, Node, Rhythm, Severity, Timestamp};
 use padcheck_station::store::{Role, Store};
@@ -150,9 +151,9 @@ impl Drafting {
     }
 
     /// Sends nothing. In the end it gives the draft, or why there is none.
-    pub fn tick(&mut self, store: &Store) -> Option<Result<Draft, String>> {
+    pub fn tick(&mut self, store: &Store) -> Option<Result<Draft, Refusal>> {
         if let Some(cause) = outage(store, self.first_event) {
-            return Some(Err(cause));
+            return Some(Err(cause.into()));
         }
         if self.began.is_none() && has_role(store) && self.has_settled(store) {
             self.began = Some((store.now, bus_troubles(store)));
@@ -164,9 +165,10 @@ impl Drafting {
         let enough = if is_at_end_of_file(store) { SECONDS } else { self.progress.of_seconds };
         match self.began {
             Some((began, troubles)) if self.progress.seconds >= enough => Some(self.finish(store, began, troubles)),
-            _ if is_at_end_of_file(store) => {
-                Some(Err(format!("the recording is too short: a draft needs {SECONDS} s after the nodes are known")))
-            }
+            _ if is_at_end_of_file(store) => Some(Err(format!(
+                "the recording is too short: a draft needs {SECONDS} s after the nodes are known"
+            )
+            .into())),
             _ => None,
         }
     }
@@ -183,10 +185,12 @@ impl Drafting {
         waited >= self.options.patience || (waited >= DISCOVERY && nodes.peek().is_some() && nodes.all(is_known))
     }
 
-    fn finish(&self, store: &Store, began: Timestamp, troubles: u64) -> Result<Draft, String> {
+    fn finish(&self, store: &Store, began: Timestamp, troubles: u64) -> Result<Draft, Refusal> {
         if store.vehicle.nodes().next().is_none() {
             let diagnosis = store.buses.iter().find_map(|bus| bus.health.diagnosis).filter(|_| store.live.is_some());
-            return Err(format!("no node found{}", diagnosis.map(|it| format!(". {}", it.text())).unwrap_or_default()));
+            return Err(
+                format!("no node found{}", diagnosis.map(|it| format!(". {}", it.text())).unwrap_or_default()).into()
+            );
         }
         let is_unwell = |node: &&Node| node.liveness == Liveness::Silent || node.knowledge == Knowledge::Conflict;
         if let Some(node) = store.vehicle.nodes().find(is_unwell) {
@@ -194,7 +198,8 @@ impl Drafting {
                 "a draft needs a healthy vehicle, but the state of {} is \"{}\"",
                 node.name,
                 node.state()
-            ));
+            )
+            .into());
         }
         let mut warnings: Vec<String> = self.rules.lapse_lines(&store.vehicle);
         warnings.extend(
@@ -226,7 +231,7 @@ impl Drafting {
             return Err(format!(
                 "no sensor sent enough in {:.0} s, so the list would check none; watch for longer (--watch), or use a longer recording",
                 self.progress.seconds
-            ));
+            ).into());
         }
         Ok(Draft { text, steps: file.list.steps.len(), warnings })
     }

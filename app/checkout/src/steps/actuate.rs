@@ -67,7 +67,7 @@ impl Actuation {
         let restorable = if original.as_f64().is_finite() {
             cx.rules.admit(parameter, original, true)
         } else {
-            Err(original.to_string())
+            Err(original.to_string().into())
         };
         restorable.map_err(|cause| refuse("a value that can be put back", &cause, Outcome::Failed).of(parameter))?;
         let start = cx.fresh(expect, cx.began).ok_or_else(|| refuse("fresh", "no samples", unknown).of(expect))?.value;

@@ -10,7 +10,7 @@ fn draft_of(mut rig: Rig) -> Result<Draft, String> {
     loop {
         rig.run_for(LOOK);
         if let Some(result) = drafting.tick(&rig.store) {
-            return result;
+            return Ok(result?);
         }
     }
 }

@@ -2,7 +2,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use padcheck_model::{
-    Direction, Frame, FrameKind, Id, Knowledge, NodeDescription, Problem, Request, Timestamp, Value, Vehicle,
+    Direction, Frame, FrameKind, Id, Knowledge, NodeDescription, Problem, Refusal, Request, Timestamp, Value, Vehicle,
 };
 
 use super::Database;
@@ -66,7 +66,7 @@ impl Protocol for Dbc {
         self.roster.deadline()
     }
 
-    fn request(&mut self, _: Timestamp, request: Request, _: &mut Output) -> Result<(), String> {
+    fn request(&mut self, _: Timestamp, request: Request, _: &mut Output) -> Result<(), Refusal> {
         match request {
             Request::Write { .. } => Err("a DBC bus is only decoded".into()),
             // Values come by themselves or not at all.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use padcheck_model::{Frame, FrameKind, Id, Problem, Timestamp};
+use padcheck_model::{Frame, FrameKind, Id, Invalid, Problem, Timestamp};
 
 use super::{Definition, Registry, codec, id};
 use crate::dsdl::{Data, Kind, Marks, Reassembly, TRANSFER_CRC, fd_padding};
@@ -88,7 +88,7 @@ fn checksum(signature: u64, payload: &[u8]) -> [u8; 2] {
 
 impl Transfer {
     /// One to be sent in classic frames.
-    pub fn new(types: &Registry, header: Header, transfer_id: u8, data: Data) -> Result<Self, String> {
+    pub fn new(types: &Registry, header: Header, transfer_id: u8, data: Data) -> Result<Self, Invalid> {
         let definition = types.find(header.kind, header.type_id).ok_or("there is no such type")?.clone();
         Ok(Self {
             time: Timestamp(0),
@@ -108,7 +108,7 @@ impl Transfer {
         Self { header, data, definition: self.definition.clone(), ..*self }
     }
 
-    pub fn frames(&self) -> Result<Vec<Frame>, String> {
+    pub fn frames(&self) -> Result<Vec<Frame>, Invalid> {
         let is_fd = matches!(self.frame_kind, FrameKind::Fd { .. });
         let mut stream = codec::encode(&self.definition.part(self.header.kind).0, &self.data, is_fd)?;
         let room = if is_fd { 63 } else { 7 };
@@ -128,7 +128,7 @@ impl Transfer {
             Frame::new(self.header.id(), self.frame_kind, &[piece, &[marks.byte()]].concat())
                 .map_err(|error| error.to_string())
         };
-        (0..count).map(frame).collect()
+        (0..count).map(frame).collect::<Result<_, String>>().map_err(Invalid)
     }
 }
 

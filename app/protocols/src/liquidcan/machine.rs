@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use padcheck_model::{Direction, Event, EventKind, Frame, NodeDescription, Request, Severity, Timestamp, Value};
+use padcheck_model::{
+    Direction, Event, EventKind, Frame, NodeDescription, Refusal, Request, Severity, Timestamp, Value,
+};
 
 use super::context::Context;
 use super::message::{BROADCAST, Message, OLD_SERVER, Route};
@@ -142,8 +144,11 @@ impl LiquidCan {
         self.protocol_hashes = hashes;
     }
 
-    fn peer(&mut self, id: u32) -> Result<&mut Peer, String> {
-        u8::try_from(id).ok().and_then(|id| self.peers.get_mut(&id)).ok_or_else(|| format!("there is no node {id}"))
+    fn peer(&mut self, id: u32) -> Result<&mut Peer, Refusal> {
+        Ok(u8::try_from(id)
+            .ok()
+            .and_then(|id| self.peers.get_mut(&id))
+            .ok_or_else(|| format!("there is no node {id}"))?)
     }
 
     fn start_discovery(&mut self) {
@@ -188,7 +193,7 @@ impl Protocol for LiquidCan {
         self.peers.values().filter(|_| beating).map(Peer::next_heartbeat).fold(self.next_housekeeping, Timestamp::min)
     }
 
-    fn request(&mut self, now: Timestamp, request: Request, out: &mut Output) -> Result<(), String> {
+    fn request(&mut self, now: Timestamp, request: Request, out: &mut Output) -> Result<(), Refusal> {
         let cx = &mut self.context(now, out);
         if !self.link_up {
             return Err("the adapter is disconnected".into());

@@ -2,6 +2,8 @@
 
 use crate::dsdl::{BitOrder, BitReader, BitWriter, Composite, Data, Type};
 
+use padcheck_model::Invalid;
+
 /// The bits of a count or a tag that goes up to `most`.
 fn width(most: usize) -> u8 {
     match most {
@@ -65,7 +67,7 @@ fn read(kind: &Type, reader: &mut BitReader<'_>) -> Result<Data, &'static str> {
     }
 }
 
-pub fn encode(kind: &Type, data: &Data) -> Result<Vec<u8>, String> {
+pub fn encode(kind: &Type, data: &Data) -> Result<Vec<u8>, Invalid> {
     let mut writer = BitWriter::new(BitOrder::LowFirst);
     match (kind, data) {
         (Type::Composite(union), Data::Variant(tag, data)) if union.is_union && *tag < union.members.len() => {

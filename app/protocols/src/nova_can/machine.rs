@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use padcheck_model::{
     Action, ActionCall, ActionId, Calibration, Direction, EventKind, Frame, Knowledge, NodeDescription, NodeKey,
-    Problem, Request, Severity, Timestamp, Value, Vehicle,
+    Problem, Refusal, Request, Severity, Timestamp, Value, Vehicle,
 };
 
 use super::sending::Pending;
@@ -244,7 +244,7 @@ impl Protocol for NovaCan {
         self.roster.deadline()
     }
 
-    fn request(&mut self, _: Timestamp, request: Request, _: &mut Output) -> Result<(), String> {
+    fn request(&mut self, _: Timestamp, request: Request, _: &mut Output) -> Result<(), Refusal> {
         match request {
             Request::Write { .. } => Err("Nova-CAN has no parameters".into()),
             // Values come by themselves or not at all.
@@ -273,8 +273,8 @@ impl Protocol for NovaCan {
         self.offers()
     }
 
-    fn act(&mut self, now: Timestamp, call: &ActionCall, out: &mut Output) -> Result<(), String> {
-        self.roster.check_serving(self.duty).and_then(|()| self.send(now, call, out))
+    fn act(&mut self, now: Timestamp, call: &ActionCall, out: &mut Output) -> Result<(), Refusal> {
+        self.roster.check_serving(self.duty).and_then(|()| Ok(self.send(now, call, out)?))
     }
 
     fn stop_action(&mut self, id: ActionId) {

@@ -17,7 +17,7 @@ use std::time::Duration;
 use crossbeam_channel::Sender;
 use padcheck_drivers::memory::MemoryBus;
 use padcheck_drivers::{Address, Clock, Settings};
-use padcheck_model::{Origin, ProtocolKind, Timestamp};
+use padcheck_model::{Invalid, Origin, ProtocolKind, Timestamp};
 use padcheck_simulator::{Faults, Running};
 use parking_lot::RwLock;
 
@@ -29,7 +29,7 @@ use padcheck_workspace::{Connection, DefinedBus, Rules};
 
 pub use self::recordings::Recordings;
 use crate::Source;
-use crate::store::{SharedStore, Store};
+use crate::store::{LiveState, SharedStore, Store};
 
 #[derive(Clone, Default)]
 pub struct Config {
@@ -52,32 +52,42 @@ pub struct Station {
     thread: Option<JoinHandle<()>>,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum ConnectError {
+    #[error(transparent)]
+    Settings(#[from] Invalid),
+    #[error(transparent)]
+    Address(#[from] padcheck_drivers::Error),
+    #[error(transparent)]
+    Definitions(#[from] padcheck_files::FileError),
+}
+
 impl Station {
     /// Returns at once; the store's role tells how connecting goes.
-    pub fn connect(config: Config) -> Result<Self, String> {
+    pub fn connect(config: Config) -> Result<Self, ConnectError> {
         config.connection.check()?;
         let (mut openers, mut simulated) = (Vec::new(), false);
         for bus in &config.connection.buses {
-            openers.push(match bus.source.parse().map_err(|error: padcheck_drivers::Error| error.to_string())? {
+            openers.push(match bus.source.parse()? {
                 Source::Adapter(address) => adapter_opener(address),
                 Source::Demo => {
                     simulated = true;
                     config.faults.check(bus.protocol)?;
                     demo_opener(bus.protocol, config.faults.clone())
                 }
-                Source::File(_) => return Err(format!("\"{}\" is not an adapter", bus.source)),
+                Source::File(_) => return Err(Invalid(format!("\"{}\" is not an adapter", bus.source)).into()),
             });
         }
         match openers.len() {
-            0 => Err("no adapter is chosen".into()),
-            2.. if simulated => Err("the demo cannot be mixed with other buses".into()),
+            0 => Err(Invalid::from("no adapter is chosen").into()),
+            2.. if simulated => Err(Invalid::from("the demo cannot be mixed with other buses").into()),
             _ => Self::start(config, openers, if simulated { Origin::Simulation } else { Origin::Live }),
         }
     }
 
     /// Like [`connect`](Self::connect), with one opener for each bus of the connection.
-    pub fn start(config: Config, openers: Vec<Opener>, origin: Origin) -> Result<Self, String> {
-        let buses: Vec<DefinedBus> = config.connection.define_buses().map_err(|error| error.to_string())?;
+    pub fn start(config: Config, openers: Vec<Opener>, origin: Origin) -> Result<Self, ConnectError> {
+        let buses: Vec<DefinedBus> = config.connection.define_buses()?;
         let clock = Clock::start();
         let engine = engine::Engine::with_buses(&config, &buses, origin, clock.now());
         let mut store = Store::new(origin, clock.now());

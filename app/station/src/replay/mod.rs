@@ -3,7 +3,7 @@
 mod loader;
 mod moment;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,8 +14,7 @@ use padcheck_files::{Error, folders};
 use padcheck_history::Columns;
 use padcheck_history::overview::{Cache, Overview, Sketch};
 use padcheck_model::{Origin, Timestamp};
-use padcheck_recording::{Format, overview};
-use padcheck_workspace::Rules;
+use padcheck_recording::overview;
 use parking_lot::RwLock;
 
 pub use self::loader::Loader;

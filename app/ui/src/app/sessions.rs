@@ -38,7 +38,7 @@ impl App {
         let record_to = records.then(|| self.settings.new_recording_path(Clock::start().now(), false));
         let (rules, faults) = (self.document.rules.clone(), std::mem::take(&mut self.faults));
         let config = Config { connection, take_over, rules, keeps_history: true, record_to, faults: faults.clone() };
-        self.show_station(Station::connect(config)?, faults);
+        self.show_station(Station::connect(config).map_err(|error| error.to_string())?, faults);
         self.offer_demo_checklist(demo);
         Ok(())
     }

@@ -177,7 +177,7 @@ impl FieldDialog {
             decimals: decimals.transpose()?,
             states: self.states.iter().map(state).collect::<Result<_, _>>()?,
         };
-        calibration.check().map(|()| calibration)
+        Ok(calibration.check().map(|()| calibration)?)
     }
 
     fn edited(&self, workspace: &Workspace) -> Result<Workspace, String> {

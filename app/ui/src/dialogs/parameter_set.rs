@@ -84,7 +84,7 @@ impl SetDialog {
                 .rules
                 .admit(field, value, true)
                 .err()
-                .or_else(|| scene.rules.block(scene.vehicle, field))
+                .or_else(|| scene.rules.block(scene.vehicle, field).map(padcheck_model::Refusal))
                 .map(|cause| format!("{}: {cause}", scene.rules.title(field))),
         });
         let obstacle = obstacle.or_else(|| (!scene.can_write()).then(|| scene.write_hindrance().into()));

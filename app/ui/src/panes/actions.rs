@@ -106,7 +106,7 @@ impl Actions {
                     ui.colored_label(palette.critical, format!("■ {cause}"))
                 }
                 (_, Some(hindrance)) => ui.weak(hindrance),
-                (checked, None) => ui.weak(checked.err().unwrap_or_default()),
+                (checked, None) => ui.weak(checked.err().map(String::from).unwrap_or_default()),
             };
         });
     }

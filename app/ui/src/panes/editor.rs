@@ -79,19 +79,22 @@ impl Editors {
         }
 
         let parsed = (!draft.trim().is_empty()).then(|| {
-            calibration.parse(data_type, &draft).and_then(|raw| {
-                field.range.check(raw, |raw| scene.rules.value_text(name, raw))?;
-                scene.rules.admit(name, raw, true).map(|()| raw)
-            })
+            let raw = calibration.parse(data_type, &draft)?;
+            field.range.check(raw, |raw| scene.rules.value_text(name, raw))?;
+            scene.rules.admit(name, raw, true).map(|()| raw)
         });
         let value = parsed.clone().and_then(Result::ok);
         let set = named(ui.add_enabled(can_send && value.is_some(), Button::new("Set")), &format!("Set {title}"));
         if let Some(parsed) =
             parsed.filter(|_| set.contains_pointer() || (self.latest.as_ref() == Some(name) && self.preview.is_none()))
         {
-            self.preview = Some(parsed.map(|raw| {
-                format!("Will send the raw {data_type} {raw}: {title} = {}", scene.rules.value_text(name, raw))
-            }));
+            self.preview = Some(
+                parsed
+                    .map(|raw| {
+                        format!("Will send the raw {data_type} {raw}: {title} = {}", scene.rules.value_text(name, raw))
+                    })
+                    .map_err(String::from),
+            );
         }
         let is_sent = set
             .on_disabled_hover_text(if scene.can_write() {

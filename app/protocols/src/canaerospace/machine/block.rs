@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use padcheck_model::ActionState;
+use padcheck_model::Refusal;
 
 use super::services::TIMEOUT;
 use crate::canaerospace::{Kind, Message, checksum};
@@ -40,10 +41,10 @@ enum Flow {
 }
 
 impl Download {
-    pub fn new(block: Arc<[u8]>) -> Result<Self, String> {
+    pub fn new(block: Arc<[u8]>) -> Result<Self, Refusal> {
         let fits = (1..=MOST_BYTES).contains(&block.len());
         fits.then_some(Self { block, sent_frames: 0, flow: Flow::Asked })
-            .ok_or(format!("a block has 1 to {MOST_BYTES} bytes"))
+            .ok_or(format!("a block has 1 to {MOST_BYTES} bytes").into())
     }
 
     pub fn frames(&self) -> u8 {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use padcheck_model::{
     Action, ActionCall, ActionId, Change, Direction, Frame, FrameKind, Knowledge, NodeDescription, NodeKey, Problem,
-    Request, Timestamp, Value, Vehicle,
+    Refusal, Request, Timestamp, Value, Vehicle,
 };
 
 use super::{Channel, Kind, Message, Table, service};
@@ -144,7 +144,7 @@ impl Protocol for CanAerospace {
         own.fold(self.roster.deadline(), Timestamp::min)
     }
 
-    fn request(&mut self, now: Timestamp, request: Request, out: &mut Output) -> Result<(), String> {
+    fn request(&mut self, now: Timestamp, request: Request, out: &mut Output) -> Result<(), Refusal> {
         match request {
             Request::Describe { .. } if self.roster.link_up => self.start_scan(now, None),
             Request::Write { change: Change::Lock(_), .. } => return Err("CANaerospace cannot lock a parameter".into()),
@@ -200,7 +200,7 @@ impl Protocol for CanAerospace {
         self.offers()
     }
 
-    fn act(&mut self, now: Timestamp, call: &ActionCall, out: &mut Output) -> Result<(), String> {
+    fn act(&mut self, now: Timestamp, call: &ActionCall, out: &mut Output) -> Result<(), Refusal> {
         self.roster.check_serving(self.duty).and_then(|()| self.start_action(now, call, out))
     }
 

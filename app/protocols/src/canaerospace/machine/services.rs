@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use padcheck_model::{Action, ActionCall, ActionId, ActionState, InputKind, Risk, Timestamp};
+use padcheck_model::{Action, ActionCall, ActionId, ActionState, InputKind, Refusal, Risk, Timestamp};
 
 use super::CanAerospace;
 use super::block::{Download, MOST_BYTES, Upload};
@@ -92,7 +92,7 @@ impl CanAerospace {
         of_bus.into_iter().chain(of_nodes).collect()
     }
 
-    pub(super) fn start_action(&mut self, now: Timestamp, call: &ActionCall, out: &mut Output) -> Result<(), String> {
+    pub(super) fn start_action(&mut self, now: Timestamp, call: &ActionCall, out: &mut Output) -> Result<(), Refusal> {
         let unconfirmed = Report::Action(call.id, ActionState::done("sent; this service has no answer"));
         let (node, none) = (call.node.and_then(|node| u8::try_from(node).ok()).unwrap_or(0), (Kind::NODATA, &[][..]));
         // With the cable out, an adapter may keep the frame and send it when the cable is back.
@@ -121,7 +121,9 @@ impl CanAerospace {
                 start(service::TIS, 0, (Kind::SHORT2, pair.as_flattened()), simple)
             }
             "set-node-id" => match call.integer("new_id")? {
-                new_id if !is_silent(&new_id) || new_id == self.own_id => return Err(format!("ID {new_id} is in use")),
+                new_id if !is_silent(&new_id) || new_id == self.own_id => {
+                    return Err(format!("ID {new_id} is in use").into());
+                }
                 new_id => start(service::NIS, new_id, none, Some(Work::Simple { new_id: Some(new_id) })),
             },
             "read-block" => {

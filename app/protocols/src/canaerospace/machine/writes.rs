@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use padcheck_model::{Change, NodeUpdate, Timestamp, Value, Write, WriteId, WriteState};
+use padcheck_model::{Change, NodeUpdate, Refusal, Timestamp, Value, Write, WriteId, WriteState};
 
 use super::CanAerospace;
 use crate::Output;
@@ -37,7 +37,7 @@ impl CanAerospace {
         (node, field): (u32, u32),
         value: Value,
         out: &mut Output,
-    ) -> Result<(), String> {
+    ) -> Result<(), Refusal> {
         let is_it = |name: &str, owner: Option<u8>| {
             owner.map(u32::from) == Some(node) && self.roster.field_id(node, name) == Some(field)
         };
@@ -52,7 +52,7 @@ impl CanAerospace {
         } else if self.writes.contains_key(&key) {
             return Err("an earlier write to it is still pending".into());
         } else if value.data_type() != writing.data_type || !value.as_f64().is_finite() {
-            return Err(format!("{value} is not a finite {}", writing.data_type));
+            return Err(format!("{value} is not a finite {}", writing.data_type).into());
         }
         let data: Vec<u8> = value.to_bytes().into_iter().rev().collect();
         let counter = self.peers.entry(key.0).or_default().write_codes.entry(writing.id).or_default();

@@ -1,6 +1,6 @@
 //! What the operator can start.
 
-use padcheck_model::{Action, ActionCall, InputKind, Risk, Timestamp};
+use padcheck_model::{Action, ActionCall, InputKind, Refusal, Risk, Timestamp};
 
 use super::DroneCan;
 use super::calls::Purpose;
@@ -51,7 +51,7 @@ impl DroneCan {
         [allocate].into_iter().chain(of_nodes).collect()
     }
 
-    pub(super) fn start_action(&mut self, now: Timestamp, call: &ActionCall, out: &mut Output) -> Result<(), String> {
+    pub(super) fn start_action(&mut self, now: Timestamp, call: &ActionCall, out: &mut Output) -> Result<(), Refusal> {
         let node = match (call.node.map(u8::try_from), call.key.as_str()) {
             (None, "allocate") => return self.start_allocator(now, call.id, out),
             (Some(Ok(node)), _) => node,
@@ -65,7 +65,7 @@ impl DroneCan {
             "restart" => (id::RESTART_NODE, Data::of([Data::integer(RESTART_MAGIC)]), Purpose::Restart(call.id)),
             "update" => return self.start_update(now, node, call, out),
             "set-text" if call.text("text").len() > LONGEST_TEXT => {
-                return Err(format!("the text can have at most {LONGEST_TEXT} bytes"));
+                return Err(format!("the text can have at most {LONGEST_TEXT} bytes").into());
             }
             "set-text" => {
                 let name = self.peers.get(&node).and_then(|peer| peer.texts.get(call.text("name")));

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use padcheck_model::Refusal;
 use padcheck_model::text::count;
 use padcheck_model::{ActionId, ActionState, EventKind, Severity, Timestamp};
 
@@ -46,9 +47,14 @@ impl State {
 }
 
 impl DroneCan {
-    pub(super) fn start_allocator(&mut self, now: Timestamp, action: ActionId, out: &mut Output) -> Result<(), String> {
+    pub(super) fn start_allocator(
+        &mut self,
+        now: Timestamp,
+        action: ActionId,
+        out: &mut Output,
+    ) -> Result<(), Refusal> {
         if let Some(rival) = self.allocator.rival(now) {
-            return Err(format!("{} allocates IDs already", self.roster.name(rival.into())));
+            return Err(format!("{} allocates IDs already", self.roster.name(rival.into())).into());
         }
         (self.allocator.action, self.allocator.granted) = (Some(action), Vec::new());
         self.allocator.report(out);

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use padcheck_model::{ActionId, ActionState, Change, NodeUpdate, Timestamp, Value, Write, WriteId, WriteState};
+use padcheck_model::{
+    ActionId, ActionState, Change, NodeUpdate, Refusal, Timestamp, Value, Write, WriteId, WriteState,
+};
 
 use super::DroneCan;
 use super::parameters::{number, question, text};
@@ -45,9 +47,9 @@ impl Purpose {
 }
 
 impl DroneCan {
-    pub(super) fn check_reachable(&self, node: u8) -> Result<(), String> {
+    pub(super) fn check_reachable(&self, node: u8) -> Result<(), Refusal> {
         match self.peers.get(&node) {
-            Some(peer) if peer.is_in_conflict() => Err(format!("two nodes use ID {node}")),
+            Some(peer) if peer.is_in_conflict() => Err(format!("two nodes use ID {node}").into()),
             // With the cable out, an adapter may keep the frame and send it when the cable is back.
             _ if self.roster.is_silent(node.into()) => Err("the node is silent".into()),
             _ if self.updates.iter().any(|update| update.node == node) => Err("its firmware is being updated".into()),
@@ -63,7 +65,7 @@ impl DroneCan {
         request: Data,
         purpose: Purpose,
         out: &mut Output,
-    ) -> Result<(), String> {
+    ) -> Result<(), Refusal> {
         // Transfer IDs come round again after 32.
         if self.calls.iter().filter(|call| call.node == node).count() >= 16 {
             return Err("the node has not answered the earlier requests yet".into());

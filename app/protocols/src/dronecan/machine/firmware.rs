@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use padcheck_model::{ActionCall, ActionId, ActionState, Timestamp};
+use padcheck_model::{ActionCall, ActionId, ActionState, Refusal, Timestamp};
 
 use super::DroneCan;
 use super::calls::Purpose;
@@ -51,9 +51,9 @@ impl DroneCan {
         node: u8,
         call: &ActionCall,
         out: &mut Output,
-    ) -> Result<(), String> {
+    ) -> Result<(), Refusal> {
         if let Some(format) = container(&call.file) {
-            return Err(format!("this is {format}; choose the plain .bin image from the same build"));
+            return Err(format!("this is {format}; choose the plain .bin image from the same build").into());
         }
         // A boot loader may skip a path that it has seen, so the path depends on the content.
         let hash = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC).checksum(&call.file);

@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use padcheck_model::Refusal;
 use padcheck_model::text::printable;
 use padcheck_model::{
     Action, ActionCall, ActionId, Change, Direction, EventKind, Frame, Knowledge, NodeDescription, Problem, Request,
@@ -72,12 +73,12 @@ impl DroneCan {
         self.roster.link_up && self.duty != Duty::Listen
     }
 
-    fn check_serving(&self) -> Result<(), String> {
+    fn check_serving(&self) -> Result<(), Refusal> {
         self.roster.check_serving(self.duty)
     }
 
     /// Sends a message, or a request if there is a destination, and gives its transfer ID.
-    fn send(&mut self, type_id: u16, destination: u8, data: Data, out: &mut Output) -> Result<u8, String> {
+    fn send(&mut self, type_id: u16, destination: u8, data: Data, out: &mut Output) -> Result<u8, Refusal> {
         let kind = if destination == 0 { Kind::Message } else { Kind::Request };
         let counter = self.transfer_ids.entry((kind, type_id, destination)).or_default();
         let transfer_id = std::mem::replace(counter, (*counter + 1) % 32);
@@ -217,7 +218,7 @@ impl Protocol for DroneCan {
         self.roster.deadline().min(if self.is_serving() { self.next_status } else { Timestamp::MAX })
     }
 
-    fn request(&mut self, now: Timestamp, request: Request, out: &mut Output) -> Result<(), String> {
+    fn request(&mut self, now: Timestamp, request: Request, out: &mut Output) -> Result<(), Refusal> {
         match request {
             Request::Describe { node } if self.roster.link_up => {
                 self.describe_again(now, node, out);
@@ -269,7 +270,7 @@ impl Protocol for DroneCan {
         self.offers()
     }
 
-    fn act(&mut self, now: Timestamp, call: &ActionCall, out: &mut Output) -> Result<(), String> {
+    fn act(&mut self, now: Timestamp, call: &ActionCall, out: &mut Output) -> Result<(), Refusal> {
         self.check_serving().and_then(|()| self.start_action(now, call, out))
     }
 

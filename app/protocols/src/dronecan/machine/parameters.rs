@@ -1,5 +1,6 @@
 //! Parameters go by their names, since an index can shift. A write is sent once; if it goes unanswered, a read follows.
 
+use padcheck_model::Refusal;
 use padcheck_model::text::printable;
 use padcheck_model::{
     Change, DataType, EventKind, FieldKind, NodeDescription, NodeUpdate, ParameterRange, Severity, Timestamp, Value,
@@ -144,7 +145,7 @@ impl DroneCan {
     }
 
     /// Telemetry cannot be asked for, and comes by itself or not at all.
-    pub(super) fn read(&mut self, now: Timestamp, node: u32, field: u32, out: &mut Output) -> Result<(), String> {
+    pub(super) fn read(&mut self, now: Timestamp, node: u32, field: u32, out: &mut Output) -> Result<(), Refusal> {
         let Some((node, parameter)) = self.parameter(node, field) else { return Ok(()) };
         self.call(now, node, id::GET_SET, question(0, None, &parameter.name), Purpose::Read { field }, out)
     }
@@ -156,7 +157,7 @@ impl DroneCan {
         (node, field): (u32, u32),
         value: Value,
         out: &mut Output,
-    ) -> Result<(), String> {
+    ) -> Result<(), Refusal> {
         self.check_serving()?;
         let (node, parameter) = self.parameter(node, field).ok_or("it is not a parameter")?;
         self.check_reachable(node)?;
@@ -169,9 +170,9 @@ impl DroneCan {
         parameter.range.check(value, |value| value.to_string())?;
         let tag = match value {
             _ if value.data_type() != parameter.data_type => {
-                return Err(format!("its type is not {}", value.data_type()));
+                return Err(format!("its type is not {}", value.data_type()).into());
             }
-            _ if !value.as_f64().is_finite() => return Err(format!("{value} is not a finite number")),
+            _ if !value.as_f64().is_finite() => return Err(format!("{value} is not a finite number").into()),
             Value::F32(_) => 2,
             Value::Bool(_) => 3,
             _ => 1,

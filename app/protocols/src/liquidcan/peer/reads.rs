@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
-use padcheck_model::{FieldKind, Severity, Timestamp};
+use padcheck_model::{FieldKind, Refusal, Severity, Timestamp};
 
 use super::Peer;
 use crate::liquidcan::context::Context;
@@ -23,7 +23,7 @@ pub(super) struct State {
 }
 
 impl Peer {
-    pub fn read(&mut self, field: u32, cx: &mut Context<'_>) -> Result<(), String> {
+    pub fn read(&mut self, field: u32, cx: &mut Context<'_>) -> Result<(), Refusal> {
         let (_, field) = self.registry.key_of(field).ok_or("the node has no such field")?;
         self.read_next(field);
         self.send_reads(cx);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use padcheck_model::{Change, FieldKind, Knowledge, NodeUpdate, Timestamp, Value, Write, WriteId, WriteState};
+use padcheck_model::{Change, FieldKind, Knowledge, NodeUpdate, Refusal, Timestamp, Value, Write, WriteId, WriteState};
 
 use super::Peer;
 use super::registry::model_id;
@@ -41,9 +41,9 @@ impl Answer {
 }
 
 impl Peer {
-    pub fn write(&mut self, id: WriteId, field: u32, change: Change, cx: &mut Context<'_>) -> Result<(), String> {
+    pub fn write(&mut self, id: WriteId, field: u32, change: Change, cx: &mut Context<'_>) -> Result<(), Refusal> {
         if self.is_in_conflict() {
-            return Err(format!("two nodes use ID {}", self.id));
+            return Err(format!("two nodes use ID {}", self.id).into());
         }
         if self.is_on_probation() || self.knowledge == Some(Knowledge::Assumed) {
             return Err("the node has not finished describing itself".into());
@@ -63,9 +63,11 @@ impl Peer {
             Change::Set(value)
                 if self.registry.field(key).and_then(|field| field.data_type) != Some(value.data_type()) =>
             {
-                return Err(format!("its type is not {}", value.data_type()));
+                return Err(format!("its type is not {}", value.data_type()).into());
             }
-            Change::Set(value) if !value.as_f64().is_finite() => return Err(format!("{value} is not a finite number")),
+            Change::Set(value) if !value.as_f64().is_finite() => {
+                return Err(format!("{value} is not a finite number").into());
+            }
             Change::Set(value) => cx.send(self.id, Message::SetRequest { field, value: &value.to_bytes() }),
             Change::Lock(lock) => cx.send(self.id, Message::LockRequest { field, lock }),
         }

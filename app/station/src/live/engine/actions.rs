@@ -31,8 +31,9 @@ impl Engine {
             call.arguments = action.complete(&call.arguments)?;
             self.admit_action(action)
         });
-        let started = admitted
-            .and_then(|()| self.decoder.call(call.bus, &mut self.batch, |protocol, out| protocol.act(now, &call, out)));
+        let started = admitted.and_then(|()| {
+            Ok(self.decoder.call(call.bus, &mut self.batch, |protocol, out| protocol.act(now, &call, out))?)
+        });
         let action = offered.unwrap_or_else(|| Action { title: call.key.clone(), ..Action::default() });
         let state = started.map_or_else(ActionState::NotSent, |()| ActionState::running("started"));
         let given: String = call.arguments.iter().map(|(name, text)| format!(", {name} = {text}")).collect();

@@ -150,7 +150,7 @@ impl Engine {
 
     fn request(&mut self, now: Timestamp, bus: u8, request: Request) -> Result<(), String> {
         self.adapter(bus)?;
-        self.decoder.call(bus, &mut self.batch, |protocol, out| protocol.request(now, request, out))
+        Ok(self.decoder.call(bus, &mut self.batch, |protocol, out| protocol.request(now, request, out))?)
     }
 
     /// Something happened on a bus, or to its frames on their way through this program.
