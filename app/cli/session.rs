@@ -15,7 +15,7 @@ use padcheck_model::{
 use padcheck_station::Source;
 use padcheck_station::live::{Command, Config, Station};
 use padcheck_station::replay::Loader;
-use padcheck_station::store::{Bus, LinkState, LiveState, MonitorReason, Role, SharedStore, Store};
+use padcheck_station::situation::{Bus, LinkState, LiveState, MonitorReason, Role, SharedSituation, Situation};
 use padcheck_workspace::Rules;
 
 use crate::failure::{Interrupted, vehicle_said_no};
@@ -36,7 +36,7 @@ pub enum Purpose {
 
 pub struct Session {
     station: Option<Station>,
-    store: SharedStore,
+    situation: SharedSituation,
     /// The rules that were last looked at for lapses, and the lapses that have been told.
     lapses: RefCell<(Arc<Rules>, BTreeSet<String>)>,
     /// The number of the first event that has not been passed on.
@@ -56,7 +56,7 @@ impl Session {
             Source::File(path) => return Self::read_file(&path, &target.connecting.meaning.decoding()?),
             _ => Self::connect(&target.source, &target.connecting, purpose, None)?,
         };
-        session.wait(Duration::MAX, |store| matches!(live(store).role, Role::Server | Role::Monitor(_)))?;
+        session.wait(Duration::MAX, |situation| matches!(live(situation).role, Role::Server | Role::Monitor(_)))?;
         if purpose == Purpose::Write {
             session.check_role()?;
             session.note_adapters();
@@ -86,7 +86,7 @@ impl Session {
     pub fn with_history(target: &Target, rules: Arc<Rules>, record_to: Option<PathBuf>) -> Result<(Self, Feed)> {
         let config = Config { rules, record_to, keeps_history: true, ..Config::default() };
         let session = Self::start(&target.source, &target.connecting, Purpose::Read, config)?;
-        session.wait(Duration::MAX, |store| matches!(live(store).role, Role::Server | Role::Monitor(_)))?;
+        session.wait(Duration::MAX, |situation| matches!(live(situation).role, Role::Server | Role::Monitor(_)))?;
         let feed = session.station.as_ref().map(|station| Feed::live(station, session.rules()));
         Ok((session, feed.ok_or_else(|| anyhow!("there is no connection"))?))
     }
@@ -99,45 +99,46 @@ impl Session {
         let (take_over, faults) = (connecting.take_over, connecting.switches.faults());
         let config = Config { connection, take_over, faults, ..config };
         let station = Station::connect(config).map_err(|cause| anyhow!(cause))?;
-        let session = Self::new(station.store().clone(), Some(station));
+        let session = Self::new(station.situation().clone(), Some(station));
         session.note_origin();
         Ok(session)
     }
 
     fn read_file(path: &Path, options: &DecodingOptions) -> Result<Self> {
         let mut loader = Loader::open(path, options, false)?;
-        let mut store = Store::new(Origin::Unknown, Timestamp(0));
+        let mut situation = Situation::new(Origin::Unknown, Timestamp(0));
         let mut more = true;
         while more {
             ensure!(!is_interrupted(), Interrupted);
             more = loader.read(Timestamp::MAX)?;
-            loader.publish(&mut store);
+            loader.publish(&mut situation);
         }
-        let file = store.file.as_ref();
+        let file = situation.file.as_ref();
         file.iter().flat_map(|file| &file.notes).for_each(|text| note(format_args!("warning: {text}")));
-        let session = Self::new(Arc::new(store.into()), None);
+        let session = Self::new(Arc::new(situation.into()), None);
         session.note_origin();
         session.tell_events();
         Ok(session)
     }
 
-    fn new(store: SharedStore, station: Option<Station>) -> Self {
-        Self { station, store, lapses: RefCell::default(), told: Cell::new(0), least_severity: Severity::Warning }
+    fn new(situation: SharedSituation, station: Option<Station>) -> Self {
+        Self { station, situation, lapses: RefCell::default(), told: Cell::new(0), least_severity: Severity::Warning }
     }
 
-    /// Bound to the vehicle as it is now. Inside [`read`](Self::read), the store has them.
+    /// Bound to the vehicle as it is now. Inside [`read`](Self::read), the situation has them.
     pub fn rules(&self) -> Arc<Rules> {
-        self.read(|store| store.rules.clone())
+        self.read(|situation| situation.rules.clone())
     }
 
     /// Warns, once, of each rule that is not in force.
     pub fn tell_lapses(&self) {
         let (looked_at, told) = &mut *self.lapses.borrow_mut();
-        let lines =
-            self.read(|store| match Arc::ptr_eq(&std::mem::replace(looked_at, store.rules.clone()), &store.rules) {
+        let lines = self.read(|situation| {
+            match Arc::ptr_eq(&std::mem::replace(looked_at, situation.rules.clone()), &situation.rules) {
                 true => Vec::new(),
-                false => store.rules.lapse_lines(&store.vehicle),
-            });
+                false => situation.rules.lapse_lines(&situation.vehicle),
+            }
+        });
         lines
             .into_iter()
             .filter(|line| told.insert(line.clone()))
@@ -154,7 +155,7 @@ impl Session {
     }
 
     fn note_origin(&self) {
-        if self.read(|store| store.origin == Origin::Simulation) {
+        if self.read(|situation| situation.origin == Origin::Simulation) {
             note("SIMULATION: these are not the values of a real vehicle");
         }
     }
@@ -162,7 +163,7 @@ impl Session {
     /// What an adapter may do with a write that nobody acknowledges is worth knowing before the write.
     fn note_adapters(&self) {
         let of = |bus: &Bus| if let Some(LinkState::Up(info)) = &bus.link { info.notes.clone() } else { Vec::new() };
-        let notes: Vec<String> = self.read(|store| store.buses.iter().flat_map(of).collect());
+        let notes: Vec<String> = self.read(|situation| situation.buses.iter().flat_map(of).collect());
         notes.iter().for_each(|text| note(format_args!("note: {text}")));
     }
 
@@ -170,8 +171,8 @@ impl Session {
         self.station.is_some()
     }
 
-    pub fn read<T>(&self, look: impl FnOnce(&Store) -> T) -> T {
-        look(&self.store.read())
+    pub fn read<T>(&self, look: impl FnOnce(&Situation) -> T) -> T {
+        look(&self.situation.read())
     }
 
     pub fn send(&self, command: Command) {
@@ -180,10 +181,10 @@ impl Session {
 
     /// Passes new warnings on to standard error.
     pub fn tell_events(&self) {
-        let lines: Vec<(String, bool)> = self.read(|store| {
-            let new = store.events.since(self.told.replace(store.events.total()));
+        let lines: Vec<(String, bool)> = self.read(|situation| {
+            let new = situation.events.since(self.told.replace(situation.events.total()));
             // A failure of the connection comes as the command's own error.
-            let failure = store
+            let failure = situation
                 .live
                 .as_ref()
                 .and_then(|live| if let Role::Failed(cause) = &live.role { Some(cause) } else { None });
@@ -203,10 +204,11 @@ impl Session {
     }
 
     /// Tells whether `is_done` came true in time. A failed connection and Ctrl-C are errors.
-    pub fn wait(&self, longest: Duration, mut is_done: impl FnMut(&Store) -> bool) -> Result<bool> {
+    pub fn wait(&self, longest: Duration, mut is_done: impl FnMut(&Situation) -> bool) -> Result<bool> {
         let started = Instant::now();
         loop {
-            let (role, done) = self.read(|store| (store.live.as_ref().map(|live| live.role.clone()), is_done(store)));
+            let (role, done) =
+                self.read(|situation| (situation.live.as_ref().map(|live| live.role.clone()), is_done(situation)));
             self.tell_events();
             match role {
                 Some(Role::Failed(cause)) => bail!(cause),
@@ -218,27 +220,28 @@ impl Session {
     }
 
     /// Waits until every node is described and `has_enough` is content, or until the time is up.
-    pub fn discover(&self, target: &Target, mut has_enough: impl FnMut(&Store) -> bool) -> Result<()> {
-        let is_server = self.read(|store| store.live.as_ref().is_some_and(|live| live.role == Role::Server));
+    pub fn discover(&self, target: &Target, mut has_enough: impl FnMut(&Situation) -> bool) -> Result<()> {
+        let is_server = self.read(|situation| situation.live.as_ref().is_some_and(|live| live.role == Role::Server));
         let (started, longest) =
             (Instant::now(), target.wait.unwrap_or(Duration::from_secs(if is_server { 5 } else { 3 })));
         let mut asked_for_slow_fields = false;
-        self.wait(longest, |store| {
-            let mut nodes = store.vehicle.nodes().peekable();
+        self.wait(longest, |situation| {
+            let mut nodes = situation.vehicle.nodes().peekable();
             let described = nodes.peek().is_some() && nodes.all(|node| node.knowledge == Knowledge::Complete);
             // A monitor cannot know when it has heard everyone.
             let settled = is_server && described && started.elapsed() >= DISCOVERY;
-            let done = settled && has_enough(store);
+            let done = settled && has_enough(situation);
             if settled && !done && !std::mem::replace(&mut asked_for_slow_fields, true) {
-                for (node, field) in fields_without_value(store).filter(|(_, field)| field.kind == FieldKind::Telemetry)
+                for (node, field) in
+                    fields_without_value(situation).filter(|(_, field)| field.kind == FieldKind::Telemetry)
                 {
-                    self.send(Command::Read(store.vehicle.field_ref(node, field)));
+                    self.send(Command::Read(situation.vehicle.field_ref(node, field)));
                 }
             }
             done
         })?;
-        if self.read(|store| {
-            store.vehicle.nodes().any(|node| matches!(node.knowledge, Knowledge::Missing | Knowledge::Partial(_)))
+        if self.read(|situation| {
+            situation.vehicle.nodes().any(|node| matches!(node.knowledge, Knowledge::Missing | Knowledge::Partial(_)))
         }) {
             let remedy =
                 if self.is_live() && !is_server && !target.ask { "; --monitor --ask requests them" } else { "" };
@@ -250,7 +253,7 @@ impl Session {
 
     /// Fails if Padcheck wanted to be the server, but could not.
     pub fn check_role(&self) -> Result<()> {
-        match self.read(|store| store.live.as_ref().map(|live| live.role.clone())) {
+        match self.read(|situation| situation.live.as_ref().map(|live| live.role.clone())) {
             Some(Role::Monitor(MonitorReason::OtherServer)) => {
                 Err(vehicle_said_no("another server is on the bus; stop it, or use --monitor or --take-over"))
             }
@@ -264,8 +267,8 @@ impl Session {
     /// Fails unless there is some node, and Padcheck has the role that it wanted.
     pub fn check_vehicle(&self) -> Result<()> {
         self.check_role()?;
-        let (found, diagnosis) = self.read(|store| {
-            (store.vehicle.nodes().next().is_some(), store.buses.iter().find_map(|bus| bus.health.diagnosis))
+        let (found, diagnosis) = self.read(|situation| {
+            (situation.vehicle.nodes().next().is_some(), situation.buses.iter().find_map(|bus| bus.health.diagnosis))
         });
         let hint =
             diagnosis.filter(|_| self.is_live()).map(|diagnosis| format!(". {}", diagnosis.text())).unwrap_or_default();
@@ -273,10 +276,10 @@ impl Session {
     }
 
     /// A node that is not there, or not described, is the vehicle's fault; a wrong name is the user's.
-    pub fn find<'a>(&self, store: &'a Store, path: &str) -> Result<(FieldRef, Meant<'a>)> {
-        store.rules.resolve(&store.vehicle, &FieldRef::from_text(path)).map_err(|error| match &error {
+    pub fn find<'a>(&self, situation: &'a Situation, path: &str) -> Result<(FieldRef, Meant<'a>)> {
+        situation.rules.resolve(&situation.vehicle, &FieldRef::from_text(path)).map_err(|error| match &error {
             LookupError::NoNode { .. } => vehicle_said_no(error.to_string()),
-            LookupError::NoField { node, .. } => match store.vehicle.find_node(node) {
+            LookupError::NoField { node, .. } => match situation.vehicle.find_node(node) {
                 Ok(node) if node.knowledge != Knowledge::Complete => {
                     vehicle_said_no(format!("{error} (the node's state: {})", node.state()))
                 }
@@ -294,16 +297,16 @@ impl Session {
 }
 
 /// The state of a connection.
-pub fn live(store: &Store) -> LiveState {
-    store.live.clone().unwrap_or_default()
+pub fn live(situation: &Situation) -> LiveState {
+    situation.live.clone().unwrap_or_default()
 }
 
-pub fn has_fresh_value(store: &Store, node: &Node, field: &Field) -> bool {
-    store.vehicle.reading(node, field, store.now).is_some_and(|reading| !reading.stale)
+pub fn has_fresh_value(situation: &Situation, node: &Node, field: &Field) -> bool {
+    situation.vehicle.reading(node, field, situation.now).is_some_and(|reading| !reading.stale)
 }
 
 /// Those of an unknown type are left out, as they will never have one.
-pub fn fields_without_value(store: &Store) -> impl Iterator<Item = (&Node, &Field)> {
-    let fields = store.vehicle.nodes().flat_map(|node| node.fields.iter().map(move |field| (node, field)));
-    fields.filter(|(node, field)| field.data_type.is_some() && !has_fresh_value(store, node, field))
+pub fn fields_without_value(situation: &Situation) -> impl Iterator<Item = (&Node, &Field)> {
+    let fields = situation.vehicle.nodes().flat_map(|node| node.fields.iter().map(move |field| (node, field)));
+    fields.filter(|(node, field)| field.data_type.is_some() && !has_fresh_value(situation, node, field))
 }

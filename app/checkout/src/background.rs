@@ -13,11 +13,11 @@ use parking_lot::Mutex;
 
 use super::draft::{Draft, DraftOptions, Drafting, Progress};
 use super::feed::{Feed, TICK};
-use super::run::{Action, Run, RunOptions};
+use super::run::{Decision, Run, RunOptions};
 
 /// A run on its own thread. Dropping this aborts the run, and waits for its clean-up.
 pub struct Checkout {
-    actions: Option<Arc<Sender<Action>>>,
+    actions: Option<Arc<Sender<Decision>>>,
     report: Arc<Mutex<Arc<Report>>>,
     thread: Option<JoinHandle<()>>,
 }
@@ -40,7 +40,7 @@ impl Drop for Epitaph {
 impl Checkout {
     pub fn start(mut feed: Feed, file: Arc<ChecklistFile>, options: RunOptions) -> Self {
         let new_run =
-            move |feed: &Feed| Run::new(file.clone(), feed.rules.clone(), options.clone(), &feed.store.read());
+            move |feed: &Feed| Run::new(file.clone(), feed.rules.clone(), options.clone(), &feed.situation.read());
         let mut run = new_run(&feed);
         let report = Arc::new(Mutex::new(Arc::new(run.report().clone())));
         let (actions, inbox) = crossbeam_channel::unbounded();
@@ -56,12 +56,12 @@ impl Checkout {
     }
 
     /// Never waits.
-    pub fn act(&self, action: Action) {
+    pub fn act(&self, action: Decision) {
         _ = self.actions.as_ref().map(|actions| actions.send(action));
     }
 
     /// A way to act from another thread, which does not keep the run alive.
-    pub fn remote(&self) -> impl Fn(Action) + Send + Sync + use<> {
+    pub fn remote(&self) -> impl Fn(Decision) + Send + Sync + use<> {
         let actions = self.actions.as_ref().map(Arc::downgrade).unwrap_or_default();
         move |action| _ = actions.upgrade().map(|actions| actions.send(action))
     }
@@ -85,7 +85,7 @@ impl Drop for Checkout {
     }
 }
 
-fn drive(mut run: Run, mut feed: Feed, inbox: &Receiver<Action>, shared: &Epitaph) {
+fn drive(mut run: Run, mut feed: Feed, inbox: &Receiver<Decision>, shared: &Epitaph) {
     loop {
         let phase = &run.report().phase;
         let is_idle = phase.has_ended();
@@ -102,16 +102,16 @@ fn drive(mut run: Run, mut feed: Feed, inbox: &Receiver<Action>, shared: &Epitap
             Err(RecvTimeoutError::Disconnected) if is_idle => None,
             Err(RecvTimeoutError::Disconnected) => {
                 std::thread::sleep(pause);
-                Some(Action::Abort("the checkout was closed".into()))
+                Some(Decision::Abort("the checkout was closed".into()))
             }
         };
         if pause.is_zero() {
             feed.advance();
         }
-        let store = feed.store.read();
-        action.into_iter().chain(inbox.try_iter()).for_each(|action| run.act(action, &store));
-        let commands = run.tick(&store);
-        drop(store);
+        let situation = feed.situation.read();
+        action.into_iter().chain(inbox.try_iter()).for_each(|action| run.act(action, &situation));
+        let commands = run.tick(&situation);
+        drop(situation);
         feed.send(commands);
         *shared.0.lock() = Arc::new(run.report().clone());
         if is_last {
@@ -132,10 +132,10 @@ impl DraftJob {
         let owner = Arc::downgrade(&progress);
         std::thread::spawn(move || {
             while owner.strong_count() > 0 && feed.skip() {}
-            let mut drafting = Drafting::new(feed.rules.clone(), options, &feed.store.read());
+            let mut drafting = Drafting::new(feed.rules.clone(), options, &feed.situation.read());
             while let Some(progress) = owner.upgrade() {
                 *progress.lock() = drafting.progress().clone();
-                if let Some(result) = drafting.tick(&feed.store.read()) {
+                if let Some(result) = drafting.tick(&feed.situation.read()) {
                     _ = done.send(result);
                     return;
                 }

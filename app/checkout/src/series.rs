@@ -7,7 +7,7 @@ use padcheck_history::Track;
 use padcheck_model::{Calibration, DataType, FieldRef, Rhythm, Timestamp};
 use padcheck_report::Plot;
 pub(crate) use padcheck_report::extremes;
-use padcheck_station::store::Store;
+use padcheck_station::situation::Situation;
 use padcheck_workspace::Band;
 
 const PLOT_COLUMNS: f64 = 100.0;
@@ -38,9 +38,15 @@ pub(super) fn longest_streak(flags: impl Iterator<Item = bool>) -> usize {
 }
 
 impl Series {
-    pub fn read(store: &Store, field: &FieldRef, calibration: &Calibration, start: Timestamp, end: Timestamp) -> Self {
+    pub fn read(
+        situation: &Situation,
+        field: &FieldRef,
+        calibration: &Calibration,
+        start: Timestamp,
+        end: Timestamp,
+    ) -> Self {
         let mut rounding = 4.0 * f64::EPSILON;
-        let samples = store.history.samples(&Track::of(field, &store.vehicle), start..=end).map(|sample| {
+        let samples = situation.history.samples(&Track::of(field, &situation.vehicle), start..=end).map(|sample| {
             if sample.value.data_type() == DataType::F32 {
                 rounding = f32::EPSILON.into();
             }

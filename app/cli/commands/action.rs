@@ -8,7 +8,7 @@ use indicatif::ProgressBar;
 use padcheck_model::text::{printable, suggestion};
 use padcheck_model::{Action, ActionState, Arguments, Risk, Severity};
 use padcheck_station::live::{Command, prepare_action};
-use padcheck_station::store::Store;
+use padcheck_station::situation::Situation;
 use serde_json::json;
 
 use crate::failure::vehicle_said_no;
@@ -41,22 +41,22 @@ pub struct Args {
 }
 
 /// What to write for an action's NODE.
-fn owner(store: &Store, action: &Action) -> String {
+fn owner(situation: &Situation, action: &Action) -> String {
     match action.node {
-        None if store.buses.len() == 1 => "bus".into(),
+        None if situation.buses.len() == 1 => "bus".into(),
         None => format!("bus{}", action.bus + 1),
-        Some(_) => printable(&live(store).owner_of(action)),
+        Some(_) => printable(&live(situation).owner_of(action)),
     }
 }
 
-fn offers(store: &Store, node: Option<&str>) -> Vec<(String, Action)> {
+fn offers(situation: &Situation, node: Option<&str>) -> Vec<(String, Action)> {
     let is_meant = |(owner, action): &(String, Action)| {
         node.is_none_or(|name| match action.node {
             Some(id) => name == owner || name == action.node_name || name.parse() == Ok(id),
             None => name == "bus" || name == format!("bus{}", action.bus + 1),
         })
     };
-    live(store).actions.iter().map(|action| (owner(store, action), action.clone())).filter(is_meant).collect()
+    live(situation).actions.iter().map(|action| (owner(situation, action), action.clone())).filter(is_meant).collect()
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -70,10 +70,12 @@ pub fn run(args: &Args) -> Result<()> {
     }
     let mut session = Session::open(&args.target, Purpose::Write)?;
     let node = args.node.as_deref();
-    if !session.read(|store| node.is_some() && offers(store, node).iter().any(|(_, action)| action.node.is_none())) {
-        session.discover(&args.target, |store| node.is_none() || !offers(store, node).is_empty())?;
+    if !session
+        .read(|situation| node.is_some() && offers(situation, node).iter().any(|(_, action)| action.node.is_none()))
+    {
+        session.discover(&args.target, |situation| node.is_none() || !offers(situation, node).is_empty())?;
     }
-    let (all, found) = session.read(|store| (offers(store, None), offers(store, node)));
+    let (all, found) = session.read(|situation| (offers(situation, None), offers(situation, node)));
     if let Some(name) = node.filter(|_| found.is_empty()) {
         let hint = suggestion(name, all.iter().map(|(owner, _)| owner.as_str()));
         return Err(vehicle_said_no(format!("nothing called \"{name}\" offers an action{hint}")));

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail, ensure};
 use padcheck_checklist::ChecklistFile;
-use padcheck_checkout::{Action, Answer, Checkout, RunOptions};
+use padcheck_checkout::{Answer, Checkout, Decision, RunOptions};
 use padcheck_model::text::{count, printable, some_of, suggestion};
 use padcheck_model::{EventKind, Severity, parse_number};
 use padcheck_report::{Phase, PlannedWrite, Question, Report, Status, Verdict};
@@ -84,10 +84,10 @@ fn check(args: &Args) -> Result<Arc<Report>> {
     let operator = args.operator.clone().unwrap_or(RunOptions::default().operator);
     let checkout = Checkout::start(feed, file, RunOptions { operator, patience: args.watched.patience() });
     if let Some(Err(cause)) = session.as_ref().map(Session::check_role) {
-        checkout.act(Action::Abort(cause.to_string()));
+        checkout.act(Decision::Abort(cause.to_string()));
     }
     let act = checkout.remote();
-    on_interrupt(Box::new(move || act(Action::Abort("interrupted by the operator".into()))));
+    on_interrupt(Box::new(move || act(Decision::Abort("interrupted by the operator".into()))));
     Terminal { args, answers, session: session.as_ref(), checkout: &checkout, told: Vec::new(), events: 0, signals: 0 }
         .follow()?;
     // The run looks once more after the last event has been shown, so that no GO follows an alarm.
@@ -149,7 +149,7 @@ impl Terminal<'_> {
             } else if let Some((index, question)) = report.question()
                 && asked.replace(index) != Some(index)
             {
-                self.answer(index, question).into_iter().for_each(|it| self.checkout.act(Action::Answer(index, it)));
+                self.answer(index, question).into_iter().for_each(|it| self.checkout.act(Decision::Answer(index, it)));
             }
             std::thread::sleep(POLL);
         }
@@ -203,15 +203,16 @@ impl Terminal<'_> {
             ensure!(is_confirmed, "nothing was run; hazardous writes need a second confirmation (--confirm-hazardous)");
         }
         session.send(Command::EnableWrites(true));
-        let is_settled = session
-            .wait(Duration::from_secs(5), |store| live(store).writes_enabled || live(store).write_obstacle.is_some());
+        let is_settled = session.wait(Duration::from_secs(5), |situation| {
+            live(situation).writes_enabled || live(situation).write_obstacle.is_some()
+        });
         let state = session.read(live);
         self.checkout.act(match is_settled {
             Ok(true) if state.writes_enabled && !is_interrupted() => {
-                Action::Approve { hazards_confirmed, lapses_overridden }
+                Decision::Approve { hazards_confirmed, lapses_overridden }
             }
-            Err(cause) => Action::Abort(cause.to_string()),
-            _ => Action::Abort(format!(
+            Err(cause) => Decision::Abort(cause.to_string()),
+            _ => Decision::Abort(format!(
                 "writes cannot be switched on: {}",
                 state.write_obstacle.unwrap_or("there was no time")
             )),

@@ -22,22 +22,22 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let session = Session::open(&args.target, Purpose::Read)?;
-    session.discover(&args.target, |store| {
-        args.fields
-            .iter()
-            .all(|path| session.find(store, path).is_ok_and(|(_, it)| has_fresh_value(store, it.node, it.field)))
+    session.discover(&args.target, |situation| {
+        args.fields.iter().all(|path| {
+            session.find(situation, path).is_ok_and(|(_, it)| has_fresh_value(situation, it.node, it.field))
+        })
     })?;
     let (mut lines, mut entries, mut missing) = (Vec::new(), Vec::new(), Vec::new());
-    let found = session.read(|store| {
+    let found = session.read(|situation| {
         args.fields.iter().try_for_each(|path| {
-            let (name, Meant { node, field, is_raw }) = session.find(store, path)?;
-            let title = if is_raw { format!("{}:{}", name.node, name.field) } else { store.rules.title(&name) };
-            let reading = store.vehicle.reading(node, field, store.now);
+            let (name, Meant { node, field, is_raw }) = session.find(situation, path)?;
+            let title = if is_raw { format!("{}:{}", name.node, name.field) } else { situation.rules.title(&name) };
+            let reading = situation.vehicle.reading(node, field, situation.now);
             let mark = if reading.is_some_and(|reading| reading.stale) { " (stale)" } else { "" };
-            let text = |raw: Value| if is_raw { raw.to_string() } else { store.rules.value_text(&name, raw) };
+            let text = |raw: Value| if is_raw { raw.to_string() } else { situation.rules.value_text(&name, raw) };
             let value = reading.map_or("unknown".into(), |reading| text(reading.value));
             lines.push(format!("{title} = {value}{mark}"));
-            entries.push(field_json(store, node, field));
+            entries.push(field_json(situation, node, field));
             entries.last_mut().into_iter().for_each(|entry| entry["node"] = json!(name.node));
             if reading.is_none_or(|reading| reading.stale && session.is_live()) {
                 missing.push(title);

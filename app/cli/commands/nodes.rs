@@ -1,6 +1,6 @@
 use anyhow::Result;
 use padcheck_model::{Field, FieldKind, Knowledge, Node};
-use padcheck_station::store::Store;
+use padcheck_station::situation::Situation;
 
 use serde_json::json;
 
@@ -19,16 +19,16 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let session = Session::open(&args.target, Purpose::Read)?;
-    session.discover(&args.target, |store| fields_without_value(store).next().is_none())?;
+    session.discover(&args.target, |situation| fields_without_value(situation).next().is_none())?;
 
     if args.json {
-        output::json(&session.read(|store| {
-            let nodes: Vec<_> = store.vehicle.nodes().map(|node| node_json(store, node)).collect();
-            json!({ "nodes": nodes, "origin": store.origin, "replay": store.file.is_some() })
+        output::json(&session.read(|situation| {
+            let nodes: Vec<_> = situation.vehicle.nodes().map(|node| node_json(situation, node)).collect();
+            json!({ "nodes": nodes, "origin": situation.origin, "replay": situation.file.is_some() })
         }))?;
     } else {
         let texts: Vec<String> =
-            session.read(|store| store.vehicle.nodes().map(|node| node_text(store, node)).collect());
+            session.read(|situation| situation.vehicle.nodes().map(|node| node_text(situation, node)).collect());
         if !texts.is_empty() {
             output::result(texts.join("\n\n"))?;
         }
@@ -36,8 +36,8 @@ pub fn run(args: &Args) -> Result<()> {
     session.check_vehicle()
 }
 
-fn node_json(store: &Store, node: &Node) -> serde_json::Value {
-    let fields = |kind| node.fields_of(kind).map(|field| field_json(store, node, field)).collect::<Vec<_>>();
+fn node_json(situation: &Situation, node: &Node) -> serde_json::Value {
+    let fields = |kind| node.fields_of(kind).map(|field| field_json(situation, node, field)).collect::<Vec<_>>();
     let problems: Vec<_> =
         node.problems.iter().map(|(problem, count)| json!({ "what": problem.description(), "count": count })).collect();
     json!({
@@ -55,9 +55,9 @@ fn node_json(store: &Store, node: &Node) -> serde_json::Value {
     })
 }
 
-pub fn field_json(store: &Store, node: &Node, field: &Field) -> serde_json::Value {
-    let reading = store.vehicle.reading(node, field, store.now);
-    let calibration = store.rules.calibrations.of(&store.vehicle.field_ref(node, field));
+pub fn field_json(situation: &Situation, node: &Node, field: &Field) -> serde_json::Value {
+    let reading = situation.vehicle.reading(node, field, situation.now);
+    let calibration = situation.rules.calibrations.of(&situation.vehicle.field_ref(node, field));
     let mut entry = json!({
         "name": field.name,
         "type": field.data_type,
@@ -78,9 +78,9 @@ pub fn field_json(store: &Store, node: &Node, field: &Field) -> serde_json::Valu
     entry
 }
 
-fn node_text(store: &Store, node: &Node) -> String {
-    let (rules, mut facts) = (&store.rules, vec![format!("ID {}", node.key.id)]);
-    facts.extend((store.buses.len() > 1).then(|| format!("bus {}", u32::from(node.key.bus) + 1)));
+fn node_text(situation: &Situation, node: &Node) -> String {
+    let (rules, mut facts) = (&situation.rules, vec![format!("ID {}", node.key.id)]);
+    facts.extend((situation.buses.len() > 1).then(|| format!("bus {}", u32::from(node.key.bus) + 1)));
     facts.push(node.state().into());
     if let Knowledge::Partial(missing) = &node.knowledge {
         facts.push(missing.clone());
@@ -91,7 +91,8 @@ fn node_text(store: &Store, node: &Node) -> String {
     facts.extend(node.problems.iter().map(|(problem, count)| format!("{}: {count}", problem.description())));
     let said: String = node.facts.iter().map(|(name, text)| format!("  {name}: {text}\n")).collect();
     let row = |field: &Field| {
-        let (name, reading) = (store.vehicle.field_ref(node, field), store.vehicle.reading(node, field, store.now));
+        let (name, reading) =
+            (situation.vehicle.field_ref(node, field), situation.vehicle.reading(node, field, situation.now));
         let marks = [(reading.is_some_and(|reading| reading.stale), "stale"), (field.locked == Some(true), "locked")];
         vec![
             format!("  {}", if field.kind == FieldKind::Telemetry { "telemetry" } else { "parameter" }),

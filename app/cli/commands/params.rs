@@ -59,10 +59,10 @@ pub fn run(command: &Command) -> Result<()> {
 
 fn connect(args: &Args, purpose: Purpose, keys: &[&FieldRef]) -> Result<Session> {
     let session = Session::open(&args.target, purpose)?;
-    session.discover(&args.target, |store| {
-        fields_without_value(store).all(|(_, field)| field.kind != FieldKind::Parameter)
+    session.discover(&args.target, |situation| {
+        fields_without_value(situation).all(|(_, field)| field.kind != FieldKind::Parameter)
             && keys.iter().all(|key| {
-                let search = store.vehicle.search(key, &store.rules.calibrations);
+                let search = situation.vehicle.search(key, &situation.rules.calibrations);
                 !(search.found.is_empty() && search.lacking.is_empty())
             })
     })?;
@@ -74,7 +74,8 @@ fn save(args: &Args, force: bool) -> Result<()> {
     let (stamp, older) = (Stamp::of(&args.file), ParameterSet::read(&args.file).ok().filter(|_| !force));
     let session =
         connect(args, Purpose::Read, &older.iter().flat_map(|set| set.parameters.keys()).collect::<Vec<_>>())?;
-    let set = session.read(|store| ParameterSet::capture(&store.vehicle, store.now)).map_err(vehicle_said_no)?;
+    let set =
+        session.read(|situation| ParameterSet::capture(&situation.vehicle, situation.now)).map_err(vehicle_said_no)?;
     let name = args.file.display();
     if let Some(loss) =
         older.and_then(|older| session.read(|it| set.loss_from(&older, &it.vehicle, &it.rules.calibrations)))
@@ -95,7 +96,8 @@ fn compare(args: &Args, purpose: Purpose) -> Result<(Session, Vec<(FieldRef, Dif
         output::note(format_args!("warning: {} holds no parameters, so nothing is compared", args.file.display()));
     }
     let session = connect(args, purpose, &set.parameters.keys().collect::<Vec<_>>())?;
-    let differences = session.read(|store| set.differences(&store.vehicle, &store.rules.calibrations, store.now));
+    let differences =
+        session.read(|situation| set.differences(&situation.vehicle, &situation.rules.calibrations, situation.now));
     let rules = session.rules();
     for (field, difference) in &differences {
         let text = |value: &_| rules.value_text(field, *value);

@@ -8,7 +8,7 @@ use indicatif::ProgressBar;
 use padcheck_model::{Severity, text};
 use padcheck_station::Source;
 use padcheck_station::live::Command;
-use padcheck_station::store::{RecordingState, Role, Store};
+use padcheck_station::situation::{RecordingState, Role, Situation};
 
 use crate::interrupt::is_interrupted;
 use crate::options::{Connecting, seconds};
@@ -46,7 +46,7 @@ pub fn run(args: &Args) -> Result<()> {
 
     let mut session = Session::connect(&args.source, &args.connecting, Purpose::Read, Some(args.output.clone()))?;
     session.least_severity = Severity::Info;
-    session.wait(Duration::MAX, |store| live(store).role != Role::Connecting)?;
+    session.wait(Duration::MAX, |situation| live(situation).role != Role::Connecting)?;
     if args.ask {
         session.send(Command::Describe);
     }
@@ -60,7 +60,7 @@ pub fn run(args: &Args) -> Result<()> {
     }
     let mut has_served = false;
     while !is_interrupted() && args.duration.is_none_or(|duration| started.elapsed() < duration) {
-        let (state, line) = session.read(|store| (live(store), summary(store)));
+        let (state, line) = session.read(|situation| (live(situation), summary(situation)));
         has_served |= state.role == Role::Server;
         let has_failed = matches!(state.recording.map(|recording| recording.state), Some(RecordingState::Failed(_)));
         // Once the nodes rely on our heartbeats, a failing disk must not end them.
@@ -83,20 +83,20 @@ pub fn run(args: &Args) -> Result<()> {
     progress.finish_and_clear();
     session.close();
     session.tell_lapses();
-    let (state, line) = session.read(|store| (live(store), summary(store)));
+    let (state, line) = session.read(|situation| (live(situation), summary(situation)));
     match (state.role, state.recording.map(|recording| recording.state)) {
         (Role::Failed(cause), _) | (_, Some(RecordingState::Failed(cause))) => bail!(cause),
         _ => output::result(format_args!("{}: {line}", args.output.display())),
     }
 }
 
-fn summary(store: &Store) -> String {
-    let frames: u64 = store.buses.iter().map(|bus| bus.health.received + bus.health.sent).sum();
-    let lost: u64 = store.buses.iter().map(|bus| bus.health.lost()).sum();
-    let size = text::size(live(store).recording.map_or(0, |recording| recording.size));
+fn summary(situation: &Situation) -> String {
+    let frames: u64 = situation.buses.iter().map(|bus| bus.health.received + bus.health.sent).sum();
+    let lost: u64 = situation.buses.iter().map(|bus| bus.health.lost()).sum();
+    let size = text::size(live(situation).recording.map_or(0, |recording| recording.size));
     format!(
         "{}, {lost} lost, {}, {size}",
         text::count(frames, "frame"),
-        text::count(store.vehicle.nodes().count(), "node")
+        text::count(situation.vehicle.nodes().count(), "node")
     )
 }

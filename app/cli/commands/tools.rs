@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use padcheck_drivers::{AdapterInfo, Frame, Mode};
 use padcheck_model::{Direction, EventKind};
 use padcheck_station::live::Command;
-use padcheck_station::store::{LinkState, Role, Store};
+use padcheck_station::situation::{LinkState, Role, Situation};
 
 use crate::failure::vehicle_said_no;
 use crate::options::{Connecting, Target};
@@ -32,19 +32,19 @@ pub struct AdapterArgs {
 
 pub fn send(SendArgs { target, frame }: &SendArgs) -> Result<()> {
     let session = Session::open(target, Purpose::Write)?;
-    let first = session.read(|store| store.trace.numbers().end);
+    let first = session.read(|situation| situation.trace.numbers().end);
     session.enable_writes()?;
     session.send(Command::SendFrame { bus: 0, frame: *frame });
-    let has_gone = session.wait(Duration::from_secs(2), |store| {
-        let mut new = (first..store.trace.numbers().end).filter_map(|number| store.trace.get(number));
+    let has_gone = session.wait(Duration::from_secs(2), |situation| {
+        let mut new = (first..situation.trace.numbers().end).filter_map(|number| situation.trace.get(number));
         new.any(|traced| traced.direction == Direction::Sent && traced.frame == *frame)
     })?;
     ensure!(has_gone, vehicle_said_no(format!("{frame} could not be sent")));
     output::result(format_args!("Sent {frame}"))
 }
 
-fn adapter(store: &Store) -> Option<AdapterInfo> {
-    match store.buses.first()?.link.as_ref()? {
+fn adapter(situation: &Situation) -> Option<AdapterInfo> {
+    match situation.buses.first()?.link.as_ref()? {
         LinkState::Up(info) => Some(AdapterInfo::clone(info)),
         _ => None,
     }
@@ -53,8 +53,8 @@ fn adapter(store: &Store) -> Option<AdapterInfo> {
 fn monitor(AdapterArgs { source, wire }: AdapterArgs) -> Result<(Session, AdapterInfo)> {
     let session = Session::connect(&source, &Connecting::as_monitor(wire), Purpose::Read, None)?;
     let mut info = None;
-    session.wait(Duration::MAX, |store| {
-        info = adapter(store).filter(|_| matches!(live(store).role, Role::Monitor(_)));
+    session.wait(Duration::MAX, |situation| {
+        info = adapter(situation).filter(|_| matches!(live(situation).role, Role::Monitor(_)));
         info.is_some()
     })?;
     Ok((session, info.ok_or_else(|| anyhow::anyhow!("the adapter was lost"))?))
@@ -67,12 +67,12 @@ pub fn find_bitrate(args: AdapterArgs) -> Result<()> {
         "{} cannot listen without disturbing the bus, so it cannot search",
         info.name
     );
-    let first = session.read(|store| store.events.total());
+    let first = session.read(|situation| situation.events.total());
     session.send(Command::FindBitrate { bus: 0 });
-    session.wait(Duration::MAX, |store| {
-        store.events.since(first).any(|event| matches!(event.kind, EventKind::LinkUp | EventKind::LinkDown))
+    session.wait(Duration::MAX, |situation| {
+        situation.events.since(first).any(|event| matches!(event.kind, EventKind::LinkUp | EventKind::LinkDown))
     })?;
-    let found = session.read(|store| adapter(store).filter(|_| store.buses[0].rate_was_found));
+    let found = session.read(|situation| adapter(situation).filter(|_| situation.buses[0].rate_was_found));
     let settings = found.ok_or_else(|| vehicle_said_no("no bit rate was found"))?.settings;
     let data = settings.data_bitrate.map_or("off".into(), |rate| rate.to_string());
     output::result(format_args!("--bitrate {} --data-bitrate {data}", settings.bitrate))

@@ -34,7 +34,7 @@ impl Lapses {
     fn confirm(&self, session: &Session, mut job: WriteJob) -> Result<WriteJob> {
         for write in &mut job.writes {
             write.overrides_lapses = self.override_guards;
-            if let Some(cause) = session.read(|store| store.rules.block(&store.vehicle, &write.field)) {
+            if let Some(cause) = session.read(|situation| situation.rules.block(&situation.vehicle, &write.field)) {
                 ensure!(
                     self.override_guards,
                     "nothing was written, as {cause}\nTo write {}, {}",
@@ -106,15 +106,15 @@ fn connect(target: &Target, paths: &[&str]) -> Result<(Session, Vec<Parameter>)>
         bail!("\"{path}\" should have the form NODE.PARAMETER");
     }
     let session = Session::open(target, Purpose::Write)?;
-    session.discover(target, |store| {
-        paths
-            .iter()
-            .all(|path| session.find(store, path).is_ok_and(|(_, it)| has_fresh_value(store, it.node, it.field)))
+    session.discover(target, |situation| {
+        paths.iter().all(|path| {
+            session.find(situation, path).is_ok_and(|(_, it)| has_fresh_value(situation, it.node, it.field))
+        })
     })?;
     session.check_vehicle()?;
-    let parameters = session.read(|store| {
+    let parameters = session.read(|situation| {
         let find = |path: &&str| {
-            let (name, meant) = session.find(store, path)?;
+            let (name, meant) = session.find(situation, path)?;
             ensure!(meant.field.kind == FieldKind::Parameter, "{path} is telemetry, not a parameter");
             Ok((name, meant.field.clone(), meant.is_raw))
         };
@@ -155,8 +155,8 @@ pub fn carry_out(session: &Session, job: WriteJob) -> Result<()> {
     let mut unconfirmed = 0;
     for write in &writes {
         let mut outcome = WriteState::Pending;
-        session.wait(Duration::MAX, |store| {
-            outcome = live(store).write(write.id).map_or(WriteState::Pending, |write| write.state.clone());
+        session.wait(Duration::MAX, |situation| {
+            outcome = live(situation).write(write.id).map_or(WriteState::Pending, |write| write.state.clone());
             outcome != WriteState::Pending
         })?;
         let (rules, field) = (session.rules(), &write.field);
@@ -166,9 +166,11 @@ pub fn carry_out(session: &Session, job: WriteJob) -> Result<()> {
             && !matches!(outcome, WriteState::Altered(_))
         {
             let mut value = None;
-            session.wait(Duration::from_secs(1), |store| {
-                let reading =
-                    store.vehicle.find(field).and_then(|(node, field)| store.vehicle.reading(node, field, store.now));
+            session.wait(Duration::from_secs(1), |situation| {
+                let reading = situation
+                    .vehicle
+                    .find(field)
+                    .and_then(|(node, field)| situation.vehicle.reading(node, field, situation.now));
                 value = reading.filter(|reading| !reading.stale).map(|reading| rules.value_text(field, reading.value));
                 value.is_some()
             })?;

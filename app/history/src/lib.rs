@@ -126,7 +126,7 @@ impl History {
     /// What `read` gives, or `None` if the disk failed, or would have kept it waiting for long. The pages are then on
     /// their way.
     ///
-    /// Whoever holds the store's lock reads this way, so that a stalled disk holds up neither it nor the others.
+    /// Whoever holds the situation's lock reads this way, so that a stalled disk holds up neither it nor the others.
     pub fn promptly<T>(&self, read: impl FnOnce(&Self) -> T) -> Option<T> {
         pager::promptly(|| read(self))
     }

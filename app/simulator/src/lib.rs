@@ -1,6 +1,6 @@
 //! Simulated nodes, and the demo vehicle made of them.
 //!
-//! Internal to Padcheck: nothing here is a stable interface.
+//! It knows no station, and meets one only on a bus. Internal to Padcheck: nothing here is a stable interface.
 
 pub mod canaerospace;
 mod dbc;

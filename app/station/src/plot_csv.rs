@@ -12,31 +12,31 @@ use padcheck_history::{History, Track};
 use padcheck_model::{DataType, FieldRef, NodeKey, Origin, Timestamp, Value};
 use padcheck_workspace::Rules;
 
-use crate::store::{SharedStore, Store};
+use crate::situation::{SharedSituation, Situation};
 
-/// Samples of each field read at one time, so that the store is never locked for long.
+/// Samples of each field read at one time, so that the situation is never locked for long.
 const SAMPLES_AT_ONCE: usize = 4096;
 
 /// Writes every sample of `fields` in `range` as wide CSV, and tells the number of rows.
 pub fn save_csv(
-    store: &SharedStore,
+    situation: &SharedSituation,
     rules: &Rules,
     fields: &[FieldRef],
     range: RangeInclusive<Timestamp>,
     path: &Path,
 ) -> Result<u64, Error> {
     let (plan, tracks, end) = {
-        let store = store.read();
-        let tracks: Vec<Track> = fields.iter().map(|field| Track::of(field, &store.vehicle)).collect();
-        (plan(&store, rules, fields), tracks, store.now.min(*range.end()))
+        let situation = situation.read();
+        let tracks: Vec<Track> = fields.iter().map(|field| Track::of(field, &situation.vehicle)).collect();
+        (plan(&situation, rules, fields), tracks, situation.now.min(*range.end()))
     };
-    let failed_reads = || store.read().history.pager().failed_reads();
+    let failed_reads = || situation.read().history.pager().failed_reads();
     let failed_before = failed_reads();
     let mut file = AtomicFile::create(path)?;
     let mut csv = wide_csv(&mut file, &plan, Dialect::Plain);
     let mut start = Some(*range.start());
     while let Some(from) = start {
-        let read = store.read().history.promptly(|history| read_lines(history, &tracks, &plan, from..=end));
+        let read = situation.read().history.promptly(|history| read_lines(history, &tracks, &plan, from..=end));
         if failed_reads() > failed_before {
             let cause =
                 io::Error::other("older samples cannot be read back from the disk; export the recording instead");
@@ -55,20 +55,20 @@ pub fn save_csv(
     file.commit().map(|()| rows)
 }
 
-fn plan(store: &Store, rules: &Rules, fields: &[FieldRef]) -> Plan {
+fn plan(situation: &Situation, rules: &Rules, fields: &[FieldRef]) -> Plan {
     let series = fields.iter().map(|field| Series {
-        node: store.vehicle.find_node(&field.node).map_or(NodeKey::DERIVED, |node| node.key),
+        node: situation.vehicle.find_node(&field.node).map_or(NodeKey::DERIVED, |node| node.key),
         node_name: field.node.clone(),
         node_label: field.node.clone(),
         field: rules.calibrations.display_name(&field.node, &field.field).into(),
         calibration: rules.calibrations.of(field).clone(),
         data_type: DataType::F64,
     });
-    let simulated = store.origin == Origin::Simulation;
+    let simulated = situation.origin == Origin::Simulation;
     Plan {
         series: series.collect(),
         tables: Vec::new(),
-        zero: store.start,
+        zero: situation.start,
         simulated,
         has_markers: false,
         has_huge_integers: false,
@@ -112,23 +112,25 @@ mod tests {
 
     #[test]
     fn no_csv_is_saved_if_old_samples_cannot_be_read_back() {
-        let (folder, mut store) = (tempfile::tempdir().unwrap(), Store::new(Origin::Simulation, Timestamp(0)));
-        (store.history, store.now) = (History::new(Pager::start(0, folder.path().into())), Timestamp(100_000_000_000));
+        let (folder, mut situation) = (tempfile::tempdir().unwrap(), Situation::new(Origin::Simulation, Timestamp(0)));
+        (situation.history, situation.now) =
+            (History::new(Pager::start(0, folder.path().into())), Timestamp(100_000_000_000));
         let layout = Layout::packed(
             NodeKey { bus: 0, id: 3 },
             "n".into(),
             FieldKind::Telemetry,
             [("x".to_owned(), DataType::U8)],
         );
-        let table = store.vehicle.use_layout(Arc::new(layout));
-        store
-            .history
-            .append((0..100_000).map(|ms| Row { table, time: Timestamp(ms * 1_000_000), bytes: &[7] }), &store.vehicle);
-        store.history.pager().make_room();
-        store.history.pager().lose_the_file();
-        let (store, path) = (Arc::new(parking_lot::RwLock::new(store)), folder.path().join("plot.csv"));
+        let table = situation.vehicle.use_layout(Arc::new(layout));
+        situation.history.append(
+            (0..100_000).map(|ms| Row { table, time: Timestamp(ms * 1_000_000), bytes: &[7] }),
+            &situation.vehicle,
+        );
+        situation.history.pager().make_room();
+        situation.history.pager().lose_the_file();
+        let (situation, path) = (Arc::new(parking_lot::RwLock::new(situation)), folder.path().join("plot.csv"));
         let error =
-            save_csv(&store, &Rules::default(), &[FieldRef::new("n", "x")], Timestamp(0)..=Timestamp::MAX, &path)
+            save_csv(&situation, &Rules::default(), &[FieldRef::new("n", "x")], Timestamp(0)..=Timestamp::MAX, &path)
                 .unwrap_err();
         assert!(error.to_string().contains("cannot be read back"), "{error}");
         assert!(!path.exists());

@@ -1,13 +1,13 @@
-//! The window. Views draw what the station knows and say what the operator did, as [`Action`]s.
+//! The window. Views draw what the station knows and say what the operator did, as [`Intent`]s.
 //!
-//! Internal to Padcheck: nothing here is a stable interface.
+//! It knows nodes and fields, never a protocol, and judges nothing itself. Internal to Padcheck: nothing here is a stable interface.
 
-mod action;
 mod app;
 mod desk;
 mod dialogs;
 mod document;
 mod file_watch;
+mod intent;
 mod message_box;
 mod panes;
 mod picker;
@@ -29,8 +29,8 @@ use padcheck_model::ProtocolKind;
 use padcheck_simulator::Faults;
 use padcheck_workspace::Connection;
 
-pub use crate::action::{Action, DialogKind, FilePurpose};
 pub use crate::app::App;
+pub use crate::intent::{DialogKind, FilePurpose, Intent};
 pub use crate::message_box::show_error;
 pub use crate::siren::{Alerts, Urgency};
 pub use crate::start::{Failure, Program, run};

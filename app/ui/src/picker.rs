@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::pin::Pin;
 use std::time::{Duration, Instant};
 
-use crate::action::{Action, FilePurpose, Mailbox};
+use crate::intent::{FilePurpose, Intent, Mailbox};
 
 /// Where there is no dialog service, rfd answers "nothing chosen" at once. No person cancels that fast.
 const TOO_QUICK: Duration = Duration::from_millis(700);
@@ -71,7 +71,7 @@ impl Request {
 pub fn ask(
     purpose: FilePurpose,
     suggestion: PathBuf,
-    fallback: Action,
+    fallback: Intent,
     mailbox: Mailbox,
 ) -> std::thread::JoinHandle<()> {
     let request = purpose.request();
@@ -94,8 +94,8 @@ pub fn ask(
             let path = request.complete(file.path().into());
             // The system has asked before replacing the very file that was named, but not about another.
             let was_asked = request.want == Want::New && path == file.path();
-            let chosen = Action::Chosen(purpose, path);
-            mailbox.post(if was_asked { Action::Confirmed(Box::new(chosen)) } else { chosen });
+            let chosen = Intent::Chosen(purpose, path);
+            mailbox.post(if was_asked { Intent::Confirmed(Box::new(chosen)) } else { chosen });
         }
         None if started.elapsed() < TOO_QUICK => mailbox.post(fallback),
         None => {}

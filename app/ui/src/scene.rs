@@ -3,11 +3,11 @@
 use eframe::egui::{Color32, Response, Ui};
 use padcheck_history::{Sample, Track};
 use padcheck_model::{Calibration, Field, FieldKind, FieldRef, Node, NodeKey, Origin, Timestamp, Value, Vehicle, text};
-use padcheck_station::store::{LiveState, Store};
+use padcheck_station::situation::{LiveState, Situation};
 use padcheck_workspace::{FieldsPane, Level, Limits, PlotPane, Rules, Tile};
 
-use crate::action::{Action, DialogKind};
 use crate::desk::Desk;
+use crate::intent::{DialogKind, Intent};
 use crate::theme::Palette;
 use crate::time_axis::TimeAxis;
 
@@ -15,7 +15,7 @@ use crate::time_axis::TimeAxis;
 pub const DISK_RETRY: std::time::Duration = std::time::Duration::from_millis(16);
 
 pub struct Scene<'a> {
-    pub store: &'a Store,
+    pub situation: &'a Situation,
     /// As it is now, or as it was at a replay's position.
     pub vehicle: &'a Vehicle,
     pub now: Timestamp,
@@ -23,7 +23,7 @@ pub struct Scene<'a> {
     pub desk: &'a Desk,
     pub palette: Palette,
     pub time: &'a mut TimeAxis,
-    pub actions: &'a mut Vec<Action>,
+    pub intents: &'a mut Vec<Intent>,
 }
 
 /// A field's value, ready to be painted.
@@ -61,18 +61,18 @@ impl Shown<'_> {
 }
 
 impl<'a> Scene<'a> {
-    pub fn act(&mut self, action: impl Into<Action>) {
-        self.actions.push(action.into());
+    pub fn act(&mut self, intent: impl Into<Intent>) {
+        self.intents.push(intent.into());
     }
 
     /// The connection, while there is one.
     pub fn live(&self) -> Option<&'a LiveState> {
-        self.store.live.as_ref().filter(|live| !live.role.has_ended())
+        self.situation.live.as_ref().filter(|live| !live.role.has_ended())
     }
 
     /// False while the adapter of its bus is lost or closed.
     pub fn can_hear(&self, node: &Node) -> bool {
-        self.store
+        self.situation
             .buses
             .get(usize::from(node.key.bus))
             .and_then(|bus| bus.link.as_ref())
@@ -94,7 +94,7 @@ impl<'a> Scene<'a> {
 
     /// The word that keeps this from being taken for a live vehicle, and its colour.
     pub fn disguise(&self) -> Option<(&'static str, Color32)> {
-        match (self.store.file.is_some(), self.store.origin == Origin::Simulation) {
+        match (self.situation.file.is_some(), self.situation.origin == Origin::Simulation) {
             (true, true) => Some(("REPLAY OF A SIMULATION", self.palette.simulation)),
             (true, false) => Some(("REPLAY", self.palette.accent)),
             (false, true) => Some(("SIMULATION", self.palette.simulation)),
@@ -108,7 +108,7 @@ impl<'a> Scene<'a> {
         if self.time.read_until.is_some_and(|read| time > read) {
             return None;
         }
-        self.store.history.promptly(|history| history.sample_at(track, time)).unwrap_or_else(|| {
+        self.situation.history.promptly(|history| history.sample_at(track, time)).unwrap_or_else(|| {
             ui.request_repaint_after(DISK_RETRY);
             None
         })
@@ -133,7 +133,7 @@ impl<'a> Scene<'a> {
     pub fn shown_of(&self, name: &FieldRef, node: &Node, field: &Field) -> Shown<'a> {
         let reading = self.vehicle.reading(node, field, self.now);
         // Derived fields have no node to be lost with.
-        let is_over = self.store.live.is_some() && self.live().is_none();
+        let is_over = self.situation.live.is_some() && self.live().is_none();
         self.show_value(
             name,
             reading.map(|reading| (reading.value, reading.stale || is_over)),
@@ -181,17 +181,17 @@ impl<'a> Scene<'a> {
 
     pub fn field_menu(&mut self, ui: &mut Ui, name: &FieldRef) {
         if ui.button("Units and limits…").clicked() {
-            self.act(Action::Show(DialogKind::Field(name.clone())));
+            self.act(Intent::Show(DialogKind::Field(name.clone())));
         }
         let is_telemetry = self.vehicle.find(name).is_some_and(|(_, field)| field.kind == FieldKind::Telemetry);
         if is_telemetry && ui.button("Tare").on_hover_text("Takes the mean of the last second as zero").clicked() {
-            self.act(Action::Tare(name.clone()));
+            self.act(Intent::Tare(name.clone()));
         }
         let fields = vec![name.clone()];
         if ui.button("Show in a new plot").clicked() {
-            self.act(Action::AddPane(Tile::Plot(PlotPane { fields, ..PlotPane::default() })));
+            self.act(Intent::AddPane(Tile::Plot(PlotPane { fields, ..PlotPane::default() })));
         } else if ui.button("Show in a new readout").clicked() {
-            self.act(Action::AddPane(Tile::Readouts(FieldsPane { fields, ..FieldsPane::default() })));
+            self.act(Intent::AddPane(Tile::Readouts(FieldsPane { fields, ..FieldsPane::default() })));
         }
     }
 

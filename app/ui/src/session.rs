@@ -8,11 +8,11 @@ use padcheck_model::{Origin, Timestamp};
 use padcheck_simulator::Faults;
 use padcheck_station::live::Station;
 use padcheck_station::replay::{Moment, Replay};
-use padcheck_station::store::{LiveState, SharedStore, Store};
+use padcheck_station::situation::{LiveState, SharedSituation, Situation};
 use padcheck_workspace::Rules;
 
 pub enum Session {
-    Empty(SharedStore),
+    Empty(SharedSituation),
     /// It stays after its end, so that its plots can still be looked at.
     Live {
         station: Station,
@@ -36,16 +36,16 @@ pub struct OpenFile {
 
 impl Default for Session {
     fn default() -> Self {
-        Self::Empty(Arc::new(Store::new(Origin::Unknown, Timestamp(0)).into()))
+        Self::Empty(Arc::new(Situation::new(Origin::Unknown, Timestamp(0)).into()))
     }
 }
 
 impl Session {
-    pub fn store(&self) -> SharedStore {
+    pub fn situation(&self) -> SharedSituation {
         match self {
-            Self::Empty(store) => store,
-            Self::Live { station, .. } => station.store(),
-            Self::Replay(file) => file.replay.store(),
+            Self::Empty(situation) => situation,
+            Self::Live { station, .. } => station.situation(),
+            Self::Replay(file) => file.replay.situation(),
         }
         .clone()
     }
@@ -56,7 +56,7 @@ impl Session {
 
     /// The state of the connection, until that has ended.
     pub fn live(&self) -> Option<LiveState> {
-        self.station()?.store().read().live.clone().filter(|live| !live.role.has_ended())
+        self.station()?.situation().read().live.clone().filter(|live| !live.role.has_ended())
     }
 
     pub fn decoding(&self) -> DecodingOptions {
@@ -67,7 +67,7 @@ impl Session {
     pub fn file(&self) -> Option<PathBuf> {
         match self {
             Self::Replay(file) => Some(file.path.clone()),
-            _ => Some(self.store().read().live.as_ref()?.recording.as_ref()?.path.clone()),
+            _ => Some(self.situation().read().live.as_ref()?.recording.as_ref()?.path.clone()),
         }
     }
 }

@@ -3,7 +3,7 @@
 use eframe::egui::{self, Key, KeyboardShortcut, Modifiers};
 use padcheck_station::live::Command;
 
-use crate::action::{Action, DialogKind, FilePurpose};
+use crate::intent::{DialogKind, FilePurpose, Intent};
 use crate::scene::Scene;
 
 pub struct Shortcut {
@@ -35,24 +35,24 @@ fn place(scene: &mut Scene<'_>, which: usize) {
 pub const ALL: &[Shortcut] = &[
     chord(SHIFTED, Key::H, "Stop the heartbeats", |scene| scene.act(Command::Heartbeats(false))),
     chord(SHIFTED, Key::L, "Switch writes off", |scene| scene.act(Command::EnableWrites(false))),
-    chord(SHIFTED, Key::O, "Open a workspace", |scene| scene.act(Action::Choose(FilePurpose::OpenWorkspace))),
-    chord(SHIFTED, Key::S, "Save the workspace as", |scene| scene.act(Action::Choose(FilePurpose::SaveWorkspace))),
-    chord(SHIFTED, Key::Z, "Redo a layout change", |scene| scene.act(Action::RedoLayout)),
-    chord(COMMAND, Key::Z, "Undo a layout change", |scene| scene.act(Action::UndoLayout)),
-    chord(COMMAND, Key::S, "Save the workspace", |scene| scene.act(Action::SaveWorkspace)),
-    chord(COMMAND, Key::K, "Connect", |scene| scene.act(Action::Show(DialogKind::Connect))),
-    chord(COMMAND, Key::O, "Open a recording or log", |scene| scene.act(Action::Choose(FilePurpose::OpenRecording))),
-    chord(COMMAND, Key::E, "Export", |scene| scene.act(Action::Show(DialogKind::Export))),
-    chord(COMMAND, Key::F, "Search the fields", |scene| scene.act(Action::SearchFields)),
-    chord(COMMAND, Key::Q, "Quit", |scene| scene.act(Action::Quit)),
-    chord(Modifiers::NONE, Key::F1, "Show the shortcuts", |scene| scene.act(Action::Show(DialogKind::Shortcuts))),
+    chord(SHIFTED, Key::O, "Open a workspace", |scene| scene.act(Intent::Choose(FilePurpose::OpenWorkspace))),
+    chord(SHIFTED, Key::S, "Save the workspace as", |scene| scene.act(Intent::Choose(FilePurpose::SaveWorkspace))),
+    chord(SHIFTED, Key::Z, "Redo a layout change", |scene| scene.act(Intent::RedoLayout)),
+    chord(COMMAND, Key::Z, "Undo a layout change", |scene| scene.act(Intent::UndoLayout)),
+    chord(COMMAND, Key::S, "Save the workspace", |scene| scene.act(Intent::SaveWorkspace)),
+    chord(COMMAND, Key::K, "Connect", |scene| scene.act(Intent::Show(DialogKind::Connect))),
+    chord(COMMAND, Key::O, "Open a recording or log", |scene| scene.act(Intent::Choose(FilePurpose::OpenRecording))),
+    chord(COMMAND, Key::E, "Export", |scene| scene.act(Intent::Show(DialogKind::Export))),
+    chord(COMMAND, Key::F, "Search the fields", |scene| scene.act(Intent::SearchFields)),
+    chord(COMMAND, Key::Q, "Quit", |scene| scene.act(Intent::Quit)),
+    chord(Modifiers::NONE, Key::F1, "Show the shortcuts", |scene| scene.act(Intent::Show(DialogKind::Shortcuts))),
     Shortcut {
         keys: KeyboardShortcut::new(Modifiers::SHIFT, Key::M),
         meaning: "Set a marker with a note",
-        run: |scene| scene.act(Action::Show(DialogKind::Marker)),
+        run: |scene| scene.act(Intent::Show(DialogKind::Marker)),
         always: false,
     },
-    plain(Key::M, "Set a marker", |scene| scene.act(Action::Marker)),
+    plain(Key::M, "Set a marker", |scene| scene.act(Intent::Marker)),
     plain(Key::Space, "Pause the plots or the replay, or go on", |scene| scene.time.toggle_running()),
     plain(Key::ArrowLeft, "Earlier", |scene| scene.time.pan(-0.25)),
     plain(Key::ArrowRight, "Later", |scene| scene.time.pan(0.25)),

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use padcheck_model::{EventKind, Severity};
-use padcheck_station::store::{SharedStore, Store};
+use padcheck_station::situation::{SharedSituation, Situation};
 use padcheck_workspace::Level;
 
 const LOOK_PERIOD: Duration = Duration::from_millis(100);
@@ -44,7 +44,7 @@ struct Shared {
 }
 
 enum Order {
-    Watch(Option<SharedStore>),
+    Watch(Option<SharedSituation>),
     Test,
 }
 
@@ -54,12 +54,12 @@ pub struct Siren {
 }
 
 /// What has come since the event numbered `first`, or still stands unacknowledged.
-fn urgency(store: &Store, first: u64) -> Option<Urgency> {
-    let is_connected = store.live.as_ref().is_some_and(|live| !live.role.has_ended());
-    let stands = store.alarms.iter().any(|alarm| alarm.level == Level::Critical && !alarm.acknowledged)
-        || store.events.standing_alarms().len() > 0
-        || store.events.complaints().iter().any(|complaint| complaint.event.severity >= Severity::Error);
-    let new = store.events.since(first).filter_map(|event| match event.kind {
+fn urgency(situation: &Situation, first: u64) -> Option<Urgency> {
+    let is_connected = situation.live.as_ref().is_some_and(|live| !live.role.has_ended());
+    let stands = situation.alarms.iter().any(|alarm| alarm.level == Level::Critical && !alarm.acknowledged)
+        || situation.events.standing_alarms().len() > 0
+        || situation.events.complaints().iter().any(|complaint| complaint.event.severity >= Severity::Error);
+    let new = situation.events.since(first).filter_map(|event| match event.kind {
         // The second is a connection that has failed.
         _ if event.is_alarming() || (event.severity == Severity::Error && !is_connected) => Some(Urgency::Alarm),
         EventKind::Limit | EventKind::Status if event.severity == Severity::Warning => Some(Urgency::Warning),
@@ -77,19 +77,19 @@ impl Siren {
                 let failure = (alerts.sound)(urgency).err();
                 _ = shared.failure.lock().map(|mut known| *known = failure);
             };
-            let (mut watched, mut first, mut last): (Option<SharedStore>, u64, Option<(Instant, Urgency)>) =
+            let (mut watched, mut first, mut last): (Option<SharedSituation>, u64, Option<(Instant, Urgency)>) =
                 (None, 0, None);
             loop {
                 match inbox.recv_timeout(if watched.is_some() { LOOK_PERIOD } else { Duration::MAX }) {
-                    Ok(Order::Watch(store)) => (watched, first, last) = (store, 0, None),
+                    Ok(Order::Watch(situation)) => (watched, first, last) = (situation, 0, None),
                     Ok(Order::Test) => sound(Urgency::Alarm),
                     Err(RecvTimeoutError::Timeout) => {}
                     Err(RecvTimeoutError::Disconnected) => return,
                 }
                 let due = watched
                     .as_ref()
-                    .map(|store| store.read())
-                    .and_then(|store| urgency(&store, std::mem::replace(&mut first, store.events.total())));
+                    .map(|situation| situation.read())
+                    .and_then(|situation| urgency(&situation, std::mem::replace(&mut first, situation.events.total())));
                 if let Some(urgency) =
                     due.filter(|now| last.is_none_or(|(time, before)| *now > before || time.elapsed() >= REPEAT))
                 {
@@ -104,9 +104,9 @@ impl Siren {
         siren
     }
 
-    /// The store of a connection. A file raises nobody.
-    pub fn watch(&self, store: Option<SharedStore>) {
-        _ = self.orders.send(Order::Watch(store));
+    /// The situation of a connection. A file raises nobody.
+    pub fn watch(&self, situation: Option<SharedSituation>) {
+        _ = self.orders.send(Order::Watch(situation));
     }
 
     pub fn test(&self) {

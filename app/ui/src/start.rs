@@ -9,7 +9,7 @@ use eframe::{Renderer, egui};
 use padcheck_files::folders;
 use winit::window::UserAttentionType;
 
-use crate::{Action, Alerts, App, Launch, Surroundings, Urgency};
+use crate::{Alerts, App, Intent, Launch, Surroundings, Urgency};
 
 /// The back end to try first.
 const RENDERER: &str = "PADCHECK_RENDERER";
@@ -108,11 +108,11 @@ fn create_app(creation: &eframe::CreationContext<'_>, launch: Launch, program: P
     };
     let app = App::new(&creation.egui_ctx, launch, surroundings);
     let mailbox = app.mailbox();
-    (program.on_interrupt)(Box::new(move || mailbox.post(Action::Confirmed(Box::new(Action::Quit)))));
+    (program.on_interrupt)(Box::new(move || mailbox.post(Intent::Confirmed(Box::new(Intent::Quit)))));
     let mailbox = app.mailbox();
     (program.on_crash)(Box::new(move |news| {
         mailbox
-            .post(Action::error(format!("A part of Padcheck has crashed: restart it before you rely on it. {news}")));
+            .post(Intent::error(format!("A part of Padcheck has crashed: restart it before you rely on it. {news}")));
     }));
     app
 }

@@ -13,7 +13,7 @@ use padcheck_protocols::liquidcan::{Message, Route};
 use padcheck_simulator::liquidcan::{self, Blueprint, Group, Parameter};
 use padcheck_simulator::{Faults, Simulation};
 use padcheck_station::live::{Command, Config, Engine, LinkCommand, LinkReport, WriteRequest};
-use padcheck_station::store::{LiveState, Store};
+use padcheck_station::situation::{LiveState, Situation};
 use padcheck_workspace::{Connection, Rules, Workspace};
 
 pub const START: Timestamp = Timestamp(1_800_000_000_000_000_000);
@@ -27,7 +27,7 @@ pub type Wire = Box<dyn FnMut(Frame) -> Vec<Frame>>;
 
 pub struct Rig {
     pub engine: Engine,
-    pub store: Store,
+    pub situation: Situation,
     pub now: Timestamp,
     /// Frames within one step arrive together, as they do over USB.
     pub step: Duration,
@@ -62,7 +62,7 @@ impl Rig {
                 Origin::Simulation,
                 START,
             ),
-            store: Store::new(Origin::Simulation, START),
+            situation: Situation::new(Origin::Simulation, START),
             now: START,
             step: ms(1),
             faults: config.faults.clone(),
@@ -188,25 +188,25 @@ impl Rig {
     }
 
     fn publish(&mut self) {
-        self.engine.publish(self.now, &mut self.store);
+        self.engine.publish(self.now, &mut self.situation);
     }
 
     pub fn live(&self) -> &LiveState {
-        self.store.live.as_ref().unwrap()
+        self.situation.live.as_ref().unwrap()
     }
 
     pub fn node(&self, name: &str) -> &Node {
-        self.store.vehicle.find_node(name).unwrap()
+        self.situation.vehicle.find_node(name).unwrap()
     }
 
     pub fn field(&self, path: &str) -> (&Node, &Field) {
-        let meant = self.store.vehicle.find_path(path, &Calibrations::default()).unwrap();
+        let meant = self.situation.vehicle.find_path(path, &Calibrations::default()).unwrap();
         (meant.node, meant.field)
     }
 
     pub fn reading(&self, path: &str) -> Option<Reading> {
         let (node, field) = self.field(path);
-        self.store.vehicle.reading(node, field, self.now)
+        self.situation.vehicle.reading(node, field, self.now)
     }
 
     /// The value, if it is fresh.
@@ -215,8 +215,8 @@ impl Rig {
     }
 
     pub fn samples(&self, node: &str, field: &str) -> Vec<Value> {
-        let track = padcheck_history::Track::of(&FieldRef::new(node, field), &self.store.vehicle);
-        self.store.history.samples(&track, START..=Timestamp::MAX).map(|sample| sample.value).collect()
+        let track = padcheck_history::Track::of(&FieldRef::new(node, field), &self.situation.vehicle);
+        self.situation.history.samples(&track, START..=Timestamp::MAX).map(|sample| sample.value).collect()
     }
 
     pub fn request(path: &str, change: Change) -> WriteRequest {
@@ -245,7 +245,7 @@ impl Rig {
 
     /// The events that hold these words.
     pub fn events(&self, words: &str) -> Vec<&Event> {
-        self.store.events.since(0).filter(|event| event.text.contains(words)).collect()
+        self.situation.events.since(0).filter(|event| event.text.contains(words)).collect()
     }
 
     #[track_caller]

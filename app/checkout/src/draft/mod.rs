@@ -13,7 +13,7 @@ use padcheck_files::{ConfigFile, FileError};
 use padcheck_model::Refusal;
 use padcheck_model::text::printable;
 use padcheck_model::{EventKind, FieldKind, Knowledge, Liveness, Node, Rhythm, Severity, Timestamp};
-use padcheck_station::store::{Role, Store};
+use padcheck_station::situation::{Role, Situation};
 use padcheck_workspace::Rules;
 
 use super::run::{DISCOVERY, has_role, is_at_end_of_file, outage};
@@ -97,14 +97,14 @@ pub struct Drafting {
     peak_load: Option<f64>,
 }
 
-fn bus_troubles(store: &Store) -> u64 {
-    store.buses.iter().map(|bus| bus.health.errors + bus.health.lost()).sum()
+fn bus_troubles(situation: &Situation) -> u64 {
+    situation.buses.iter().map(|bus| bus.health.errors + bus.health.lost()).sum()
 }
 
 impl Drafting {
-    pub fn new(rules: Arc<Rules>, options: DraftOptions, store: &Store) -> Self {
+    pub fn new(rules: Arc<Rules>, options: DraftOptions, situation: &Situation) -> Self {
         let (progress, rows, waiting_since, began, peak_load) = Default::default();
-        let (first_event, failed_reads) = (store.events.total(), store.history.pager().failed_reads());
+        let (first_event, failed_reads) = (situation.events.total(), situation.history.pager().failed_reads());
         Self { rules, options, progress, rows, failed_reads, first_event, waiting_since, began, peak_load }
     }
 
@@ -113,8 +113,8 @@ impl Drafting {
     }
 
     /// Works out how long the slowest field still needs.
-    fn foresee(&mut self, store: &Store, began: Timestamp) {
-        let (vehicle, seconds) = (&store.vehicle, store.now.seconds_since(began));
+    fn foresee(&mut self, situation: &Situation, began: Timestamp) {
+        let (vehicle, seconds) = (&situation.vehicle, situation.now.seconds_since(began));
         self.rows.resize(vehicle.tables().len(), (0, None));
         for ((rows, last), table) in self.rows.iter_mut().zip(vehicle.tables()) {
             let latest = table.rhythm.last().filter(|time| *time >= began);
@@ -129,7 +129,7 @@ impl Drafting {
                 (vehicle.tables()[table.0].rhythm, SAMPLES.checked_sub(self.rows[table.0].0 + 1)? + 1);
             let need = match rhythm.period() {
                 // Waiting does not help a field that has stopped, or that comes only now and then.
-                Some(_) if rhythm.last().is_some_and(|last| store.now.since(last) > rhythm.alarm_patience()) => {
+                Some(_) if rhythm.last().is_some_and(|last| situation.now.since(last) > rhythm.alarm_patience()) => {
                     return None;
                 }
                 Some(period) => seconds + f64::from(missing) * period.as_secs_f64().max(0.02),
@@ -138,7 +138,7 @@ impl Drafting {
             Some((need, node, field))
         });
         // Where nodes do not list their fields, a slow one is unknown until it is first heard.
-        let lists_fields = store.buses.iter().all(|bus| bus.setup.protocol.lists_fields());
+        let lists_fields = situation.buses.iter().all(|bus| bus.setup.protocol.lists_fields());
         let least = if lists_fields { SECONDS } else { Rhythm::SLOWEST_START.as_secs_f64() };
         let slowest =
             needs.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|(need, ..)| *need > least && self.options.watch.is_none());
@@ -151,21 +151,21 @@ impl Drafting {
     }
 
     /// Sends nothing. In the end it gives the draft, or why there is none.
-    pub fn tick(&mut self, store: &Store) -> Option<Result<Draft, Refusal>> {
-        if let Some(cause) = outage(store, self.first_event) {
+    pub fn tick(&mut self, situation: &Situation) -> Option<Result<Draft, Refusal>> {
+        if let Some(cause) = outage(situation, self.first_event) {
             return Some(Err(cause.into()));
         }
-        if self.began.is_none() && has_role(store) && self.has_settled(store) {
-            self.began = Some((store.now, bus_troubles(store)));
+        if self.began.is_none() && has_role(situation) && self.has_settled(situation) {
+            self.began = Some((situation.now, bus_troubles(situation)));
         }
-        let loads = store.buses.iter().filter_map(|bus| Some(f64::from(bus.health.load?) * 100.0));
+        let loads = situation.buses.iter().filter_map(|bus| Some(f64::from(bus.health.load?) * 100.0));
         self.peak_load = loads.chain(self.peak_load).reduce(f64::max);
-        self.rules = self.rules.over(&store.defaults).bound(&store.vehicle);
-        self.began.inspect(|(began, _)| self.foresee(store, *began));
-        let enough = if is_at_end_of_file(store) { SECONDS } else { self.progress.of_seconds };
+        self.rules = self.rules.over(&situation.defaults).bound(&situation.vehicle);
+        self.began.inspect(|(began, _)| self.foresee(situation, *began));
+        let enough = if is_at_end_of_file(situation) { SECONDS } else { self.progress.of_seconds };
         match self.began {
-            Some((began, troubles)) if self.progress.seconds >= enough => Some(self.finish(store, began, troubles)),
-            _ if is_at_end_of_file(store) => Some(Err(format!(
+            Some((began, troubles)) if self.progress.seconds >= enough => Some(self.finish(situation, began, troubles)),
+            _ if is_at_end_of_file(situation) => Some(Err(format!(
                 "the recording is too short: a draft needs {SECONDS} s after the nodes are known"
             )
             .into())),
@@ -173,27 +173,29 @@ impl Drafting {
         }
     }
 
-    fn has_settled(&mut self, store: &Store) -> bool {
-        let waited = store.now.since(*self.waiting_since.get_or_insert(store.now));
-        let is_server = store.live.as_ref().is_some_and(|live| live.role == Role::Server);
+    fn has_settled(&mut self, situation: &Situation) -> bool {
+        let waited = situation.now.since(*self.waiting_since.get_or_insert(situation.now));
+        let is_server = situation.live.as_ref().is_some_and(|live| live.role == Role::Server);
         let is_known = |node: &Node| {
             let mut parameters = node.fields_of(FieldKind::Parameter).filter(|field| field.data_type.is_some());
             node.knowledge == Knowledge::Complete
-                && (!is_server || parameters.all(|field| store.vehicle.reading(node, field, store.now).is_some()))
+                && (!is_server
+                    || parameters.all(|field| situation.vehicle.reading(node, field, situation.now).is_some()))
         };
-        let mut nodes = store.vehicle.nodes().peekable();
+        let mut nodes = situation.vehicle.nodes().peekable();
         waited >= self.options.patience || (waited >= DISCOVERY && nodes.peek().is_some() && nodes.all(is_known))
     }
 
-    fn finish(&self, store: &Store, began: Timestamp, troubles: u64) -> Result<Draft, Refusal> {
-        if store.vehicle.nodes().next().is_none() {
-            let diagnosis = store.buses.iter().find_map(|bus| bus.health.diagnosis).filter(|_| store.live.is_some());
+    fn finish(&self, situation: &Situation, began: Timestamp, troubles: u64) -> Result<Draft, Refusal> {
+        if situation.vehicle.nodes().next().is_none() {
+            let diagnosis =
+                situation.buses.iter().find_map(|bus| bus.health.diagnosis).filter(|_| situation.live.is_some());
             return Err(
                 format!("no node found{}", diagnosis.map(|it| format!(". {}", it.text())).unwrap_or_default()).into()
             );
         }
         let is_unwell = |node: &&Node| node.liveness == Liveness::Silent || node.knowledge == Knowledge::Conflict;
-        if let Some(node) = store.vehicle.nodes().find(is_unwell) {
+        if let Some(node) = situation.vehicle.nodes().find(is_unwell) {
             return Err(format!(
                 "a draft needs a healthy vehicle, but the state of {} is \"{}\"",
                 node.name,
@@ -201,32 +203,32 @@ impl Drafting {
             )
             .into());
         }
-        let mut warnings: Vec<String> = self.rules.lapse_lines(&store.vehicle);
+        let mut warnings: Vec<String> = self.rules.lapse_lines(&situation.vehicle);
         warnings.extend(
-            store
+            situation
                 .alarms
                 .iter()
-                .map(|alarm| format!("this vehicle does not look healthy: {}", alarm.sentence(&store.rules))),
+                .map(|alarm| format!("this vehicle does not look healthy: {}", alarm.sentence(&situation.rules))),
         );
-        let reboots = store.events.since(self.first_event).filter(|event| event.kind == EventKind::Reboot);
+        let reboots = situation.events.since(self.first_event).filter(|event| event.kind == EventKind::Reboot);
         let errors =
-            store.events.complaints().iter().map(|it| &it.event).filter(|event| event.severity >= Severity::Error);
+            situation.events.complaints().iter().map(|it| &it.event).filter(|event| event.severity >= Severity::Error);
         for event in reboots.chain(errors) {
             let warning = format!("the list will fail if this happens again: {}", event.text);
             if !warnings.contains(&warning) {
                 warnings.push(warning);
             }
         }
-        if bus_troubles(store) > troubles {
+        if bus_troubles(situation) > troubles {
             warnings.push("there were bus errors or lost frames; the list allows none".into());
         }
-        let text = text::write(store, &self.rules, began, self.peak_load, &mut warnings);
-        if store.history.pager().failed_reads() > self.failed_reads {
+        let text = text::write(situation, &self.rules, began, self.peak_load, &mut warnings);
+        if situation.history.pager().failed_reads() > self.failed_reads {
             return Err("samples could not be read back from the disk".into());
         }
         let file =
             ChecklistFile::parse(&text).map_err(|error| format!("this vehicle gives no usable list: {error}"))?;
-        let has_telemetry = store.vehicle.nodes().any(|node| node.fields_of(FieldKind::Telemetry).next().is_some());
+        let has_telemetry = situation.vehicle.nodes().any(|node| node.fields_of(FieldKind::Telemetry).next().is_some());
         if has_telemetry && !file.list.steps.iter().any(|step| matches!(step, Step::Sensor(_))) {
             return Err(format!(
                 "no sensor sent enough in {:.0} s, so the list would check none; watch for longer (--watch), or use a longer recording",

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use padcheck_model::text::{self, printable};
 use padcheck_model::{Calibration, Field, FieldKind, FieldRef, Knowledge, Liveness, Node, Origin, Timestamp};
-use padcheck_station::store::Store;
+use padcheck_station::situation::Situation;
 use padcheck_workspace::{Band, Rules};
 
 use super::SECONDS;
@@ -13,7 +13,7 @@ use crate::series::Series;
 use crate::steps::bad_frames;
 
 struct Writer<'a> {
-    store: &'a Store,
+    situation: &'a Situation,
     rules: &'a Rules,
     began: Timestamp,
     warnings: &'a mut Vec<String>,
@@ -43,8 +43,8 @@ fn band(band: Band) -> String {
 
 /// The entries that make the list need no workspace: the units of every field, and the formulas and limits. Those that
 /// are not in force go along, so that each run tells of them.
-fn own_rules(store: &Store, rules: &Rules) -> String {
-    let (vehicle, workspace) = (&store.vehicle, rules.workspace());
+fn own_rules(situation: &Situation, rules: &Rules) -> String {
+    let (vehicle, workspace) = (&situation.vehicle, rules.workspace());
     let mut units: BTreeMap<FieldRef, &Calibration> = BTreeMap::new();
     for name in
         vehicle.nodes_and_derived().flat_map(|node| node.fields.iter().map(|field| vehicle.field_ref(node, field)))
@@ -67,26 +67,26 @@ fn own_rules(store: &Store, rules: &Rules) -> String {
 }
 
 pub(super) fn write(
-    store: &Store,
+    situation: &Situation,
     rules: &Rules,
     began: Timestamp,
     load: Option<f64>,
     warnings: &mut Vec<String>,
 ) -> String {
     let mut writer =
-        Writer { store, rules, began, warnings, steps: Vec::new(), seconds: SECONDS, names: BTreeSet::new() };
-    for node in store.vehicle.nodes_and_derived() {
+        Writer { situation, rules, began, warnings, steps: Vec::new(), seconds: SECONDS, names: BTreeSet::new() };
+    for node in situation.vehicle.nodes_and_derived() {
         node.fields_of(FieldKind::Telemetry).for_each(|field| writer.sensor(node, field));
     }
     let sensors = std::mem::take(&mut writer.steps);
     writer.vehicle();
     writer.bus(load);
-    store.vehicle.nodes().for_each(|node| writer.parameters(node));
+    situation.vehicle.nodes().for_each(|node| writer.parameters(node));
     writer.steps.extend(sensors);
-    let (own_rules, watched) = (own_rules(store, rules), store.now.seconds_since(began).round());
+    let (own_rules, watched) = (own_rules(situation, rules), situation.now.seconds_since(began).round());
     let steps: String =
         writer.steps.iter().map(|line| format!("{:8}{line}", "").trim_end().to_owned() + "\n").collect();
-    let what = match (store.origin == Origin::Simulation, store.live.is_none()) {
+    let what = match (situation.origin == Origin::Simulation, situation.live.is_none()) {
         (true, _) => "a SIMULATION",
         (false, true) => "a recording",
         (false, false) => "the vehicle",
@@ -132,8 +132,8 @@ impl Writer<'_> {
         self.comment("These nodes and no others, with no reboot and no error status during the run.");
         let name = self.name("Nodes and firmware");
         self.steps.push(format!("Vehicle(name: {name}, seconds: {SECONDS}, nodes: ["));
-        for node in self.store.vehicle.nodes() {
-            let label = self.store.vehicle.label(node);
+        for node in self.situation.vehicle.nodes() {
+            let label = self.situation.vehicle.label(node);
             let is_trusted = node.knowledge != Knowledge::Assumed;
             let hash =
                 |key: &str, hash: Option<u32>| hash.filter(|_| is_trusted).map(|hash| format!(", {key}: {hash:#010x}"));
@@ -165,23 +165,23 @@ impl Writer<'_> {
     }
 
     fn series(&self, field: &FieldRef) -> Series {
-        Series::read(self.store, field, self.rules.calibrations.of(field), self.began, self.store.now)
+        Series::read(self.situation, field, self.rules.calibrations.of(field), self.began, self.situation.now)
     }
 
     /// A key for the field that nothing else fits, and whose numbers are shown ones.
     fn key(&self, node: &Node, field: &Field) -> Result<String, &'static str> {
-        let key = self.store.vehicle.sure_key(node, field, &self.rules.calibrations);
+        let key = self.situation.vehicle.sure_key(node, field, &self.rules.calibrations);
         if key.is_text() { Err("another field goes by its name") } else { Ok(spelt(&key)) }
     }
 
     /// How far a derived field moves if each of its inputs moves by half its own margin.
     fn sensitivity(&self, name: &FieldRef) -> Option<f64> {
-        let (vehicle, rules) = (&self.store.vehicle, self.rules);
+        let (vehicle, rules) = (&self.situation.vehicle, self.rules);
         let formula =
             &rules.formulas()[rules.workspace().derived.iter().position(|derived| derived.field() == *name)?];
         let value = |key: &String| {
             let (name, it) = rules.resolve(vehicle, &FieldRef::from_text(key)).ok()?;
-            let raw = vehicle.reading(it.node, it.field, self.store.now)?.value.as_f64();
+            let raw = vehicle.reading(it.node, it.field, self.situation.now)?.value.as_f64();
             Some(if it.is_raw { raw } else { rules.calibrations.of(&name).apply(raw) })
         };
         let inputs: Vec<f64> = formula.inputs().iter().map(value).collect::<Option<_>>()?;
@@ -195,9 +195,12 @@ impl Writer<'_> {
 
     /// A parameter's value as the file spells it, or why it cannot be demanded.
     fn setting(&self, node: &Node, field: &Field, name: &FieldRef) -> Result<String, &'static str> {
-        let (vehicle, calibration) = (&self.store.vehicle, self.rules.calibrations.of(name));
-        let value =
-            vehicle.reading(node, field, self.store.now).filter(|it| !it.stale).ok_or("its value is not known")?.value;
+        let (vehicle, calibration) = (&self.situation.vehicle, self.rules.calibrations.of(name));
+        let value = vehicle
+            .reading(node, field, self.situation.now)
+            .filter(|it| !it.stale)
+            .ok_or("its value is not known")?
+            .value;
         if vehicle.previous_value(field).is_some_and(|(_, changed)| changed >= self.began) {
             return Err("it changed while it was watched");
         }
@@ -210,7 +213,7 @@ impl Writer<'_> {
     fn parameters(&mut self, node: &Node) {
         let mut lines = Vec::new();
         for field in node.fields_of(FieldKind::Parameter) {
-            let name = self.store.vehicle.field_ref(node, field);
+            let name = self.situation.vehicle.field_ref(node, field);
             match self.key(node, field).and_then(|key| Ok((key, self.setting(node, field, &name)?))) {
                 Ok((key, value)) => {
                     let unit = &self.rules.calibrations.of(&name).unit;
@@ -221,14 +224,14 @@ impl Writer<'_> {
             }
         }
         if !lines.is_empty() {
-            let name = self.name(&format!("{} parameters", self.store.vehicle.label(node)));
+            let name = self.name(&format!("{} parameters", self.situation.vehicle.label(node)));
             self.steps.extend([String::new(), format!("Parameters(name: {name}, values: {{")]);
             self.steps.extend(lines.into_iter().chain(["}),".into()]));
         }
     }
 
     fn sensor(&mut self, node: &Node, field: &Field) {
-        let name = self.store.vehicle.field_ref(node, field);
+        let name = self.situation.vehicle.field_ref(node, field);
         let series = self.series(&name);
         self.steps.push(String::new());
         let Some(data_type) = field.data_type else { return self.leave_out(&name, "its type is not known") };

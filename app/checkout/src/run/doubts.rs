@@ -1,28 +1,30 @@
 //! Values that raise no alarm, and yet must not get a GO. Each comes with its field and its words.
 
 use padcheck_model::{Calibration, FieldRef, Meant, Vehicle};
-use padcheck_station::store::Store;
+use padcheck_station::situation::Situation;
 use padcheck_workspace::{Band, Condition, Lapse, LimitRule, RuleKind, Rules, Standing};
 
-fn latest(store: &Store, name: &FieldRef) -> Option<f64> {
-    let (node, field) = store.vehicle.find(name)?;
-    Some(store.vehicle.reading(node, field, store.now)?.value.as_f64())
+fn latest(situation: &Situation, name: &FieldRef) -> Option<f64> {
+    let (node, field) = situation.vehicle.find(name)?;
+    Some(situation.vehicle.reading(node, field, situation.now)?.value.as_f64())
 }
 
 /// Those outside a critical band now, though not yet for as many samples as trip the limit.
-pub(super) fn untripped(store: &Store, rules: &Rules) -> Vec<(FieldRef, String)> {
+pub(super) fn untripped(situation: &Situation, rules: &Rules) -> Vec<(FieldRef, String)> {
     let holds = |condition: &Condition| {
-        let (track, calibration) =
-            (padcheck_history::Track::of(&condition.field, &store.vehicle), rules.calibrations.of(&condition.field));
-        let at = |time| store.history.sample_at(&track, time).map(|(it, _)| calibration.apply(it.value.as_f64()));
-        [store.now.plus_seconds(-condition.after), store.now]
+        let (track, calibration) = (
+            padcheck_history::Track::of(&condition.field, &situation.vehicle),
+            rules.calibrations.of(&condition.field),
+        );
+        let at = |time| situation.history.sample_at(&track, time).map(|(it, _)| calibration.apply(it.value.as_f64()));
+        [situation.now.plus_seconds(-condition.after), situation.now]
             .into_iter()
             .all(|time| at(time).is_some_and(|it| condition.holds_at(it)))
     };
     let doubt = |name: &FieldRef| {
         let (calibration, band) = (rules.calibrations.of(name), rules.limits_where(name, holds)?.critical);
         let value =
-            Some(calibration.apply(latest(store, name)?)).filter(|it| !band.is_open() && !band.contains(*it))?;
+            Some(calibration.apply(latest(situation, name)?)).filter(|it| !band.is_open() && !band.contains(*it))?;
         let [value, band] = [calibration.number_text(value), band.to_string()].map(|it| calibration.with_unit(it));
         Some((
             name.clone(),
@@ -33,13 +35,13 @@ pub(super) fn untripped(store: &Store, rules: &Rules) -> Vec<(FieldRef, String)>
 }
 
 /// The critical band that a rule may be meant to have now. A condition that fits nothing may well hold.
-fn likely_band(store: &Store, rules: &Rules, rule: &LimitRule, meant: Meant<'_>, lapse: &Lapse) -> Band {
+fn likely_band(situation: &Situation, rules: &Rules, rule: &LimitRule, meant: Meant<'_>, lapse: &Lapse) -> Band {
     let holds = |condition: &Condition| {
-        latest(store, &condition.field)
+        latest(situation, &condition.field)
             .is_some_and(|raw| condition.holds_at(rules.calibrations.of(&condition.field).apply(raw)))
     };
     let cases = rule.cases.iter().filter(|case| {
-        match &Condition::all(case, meant.node.key, &store.vehicle, &rules.calibrations)[..] {
+        match &Condition::all(case, meant.node.key, &situation.vehicle, &rules.calibrations)[..] {
             [] => lapse.standing == Standing::Broken,
             conditions => conditions.iter().any(holds),
         }
@@ -53,8 +55,8 @@ fn likely_calibration<'a>(rules: &'a Rules, vehicle: &Vehicle, name: &FieldRef) 
 }
 
 /// A limit that is not in force must not give GO to the very value that it was written against.
-pub(super) fn unlimited(store: &Store, rules: &Rules) -> Vec<(FieldRef, String)> {
-    let (vehicle, lapses, mut doubts) = (&store.vehicle, rules.lapses(&store.vehicle), Vec::new());
+pub(super) fn unlimited(situation: &Situation, rules: &Rules) -> Vec<(FieldRef, String)> {
+    let (vehicle, lapses, mut doubts) = (&situation.vehicle, rules.lapses(&situation.vehicle), Vec::new());
     for lapse in lapses.iter().filter(|it| it.kind == RuleKind::Limit) {
         let (rule, mut fields) =
             (&rules.workspace().limits[&lapse.rule], vehicle.search(&lapse.rule, &rules.calibrations).found);
@@ -65,7 +67,7 @@ pub(super) fn unlimited(store: &Store, rules: &Rules) -> Vec<(FieldRef, String)>
         }
         for meant in fields {
             let (name, band) =
-                (vehicle.field_ref(meant.node, meant.field), likely_band(store, rules, rule, meant, lapse));
+                (vehicle.field_ref(meant.node, meant.field), likely_band(situation, rules, rule, meant, lapse));
             let shown =
                 |raw: f64| if meant.is_raw { raw } else { likely_calibration(rules, vehicle, &name).apply(raw) };
             let is_blinded = |it: &Lapse| {
@@ -73,7 +75,7 @@ pub(super) fn unlimited(store: &Store, rules: &Rules) -> Vec<(FieldRef, String)>
                     && it.rule == name
                     && vehicle.search(&it.key, &rules.calibrations).is_ambiguous
             };
-            let what = match latest(store, &name).map(shown) {
+            let what = match latest(situation, &name).map(shown) {
                 _ if band.is_open() => continue,
                 _ if lapses.iter().any(is_blinded) => "has an ambiguous input, and so cannot be held to",
                 Some(value) if !band.contains(value) => "is outside",

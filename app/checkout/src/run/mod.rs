@@ -3,7 +3,7 @@
 //! Neighbouring steps that only watch form one stage and run together. Every other step is a stage of its own.
 //! After a failure no further stage begins, and the clean-up runs without waiting for anybody.
 
-mod actions;
+mod decisions;
 mod doubts;
 mod overall;
 mod reporting;
@@ -17,10 +17,10 @@ use padcheck_checklist::{ChecklistFile, Step};
 use padcheck_model::{EventKind, Timestamp};
 use padcheck_report::{Phase, Report, Status, Verdict};
 use padcheck_station::live::Command;
-use padcheck_station::store::{LinkState, Role, Store};
+use padcheck_station::situation::{LinkState, Role, Situation};
 use padcheck_workspace::Rules;
 
-pub use self::actions::{Action, Answer};
+pub use self::decisions::{Answer, Decision};
 use self::overall::Overall;
 use self::slot::Slot;
 use super::names::Names;
@@ -75,58 +75,58 @@ pub struct Run {
 }
 
 /// Whether a connection has taken up its role. A file has nothing to wait for.
-pub(super) fn has_role(store: &Store) -> bool {
-    store.live.as_ref().is_none_or(|live| matches!(live.role, Role::Server | Role::Monitor(_)))
+pub(super) fn has_role(situation: &Situation) -> bool {
+    situation.live.as_ref().is_none_or(|live| matches!(live.role, Role::Server | Role::Monitor(_)))
 }
 
-pub(super) fn is_at_end_of_file(store: &Store) -> bool {
-    store.file.as_ref().is_some_and(|file| file.loaded)
+pub(super) fn is_at_end_of_file(situation: &Situation) -> bool {
+    situation.file.as_ref().is_some_and(|file| file.loaded)
 }
 
 /// Why nothing can be known of the vehicle now, or could not for a while since the event numbered `first`.
-pub(super) fn outage(store: &Store, first: u64) -> Option<String> {
-    let is_down = store.buses.iter().any(|bus| matches!(bus.link, Some(LinkState::Down(_))));
-    match store.live.as_ref().map(|live| &live.role) {
+pub(super) fn outage(situation: &Situation, first: u64) -> Option<String> {
+    let is_down = situation.buses.iter().any(|bus| matches!(bus.link, Some(LinkState::Down(_))));
+    match situation.live.as_ref().map(|live| &live.role) {
         Some(Role::Failed(cause)) => Some(format!("the connection failed: {cause}")),
         Some(Role::Closed) => Some("the connection was closed".into()),
-        _ if is_down || store.events.since(first).any(|event| event.kind == EventKind::LinkDown) => {
+        _ if is_down || situation.events.since(first).any(|event| event.kind == EventKind::LinkDown) => {
             Some("the connection was lost".into())
         }
-        _ => store.file.as_ref()?.error.clone(),
+        _ => situation.file.as_ref()?.error.clone(),
     }
 }
 
 impl Run {
-    /// Sends nothing before the first tick, and writes nothing before [`Action::Approve`].
-    pub fn new(file: Arc<ChecklistFile>, rules: Arc<Rules>, options: RunOptions, store: &Store) -> Self {
+    /// Sends nothing before the first tick, and writes nothing before [`Decision::Approve`].
+    pub fn new(file: Arc<ChecklistFile>, rules: Arc<Rules>, options: RunOptions, situation: &Situation) -> Self {
         let (mut stage, mut watches) = (0, false);
         let slots = file.list.all_steps().enumerate().map(|(index, step)| {
             let joins = step.only_watches() && index < file.list.steps.len();
             stage += usize::from(!(std::mem::replace(&mut watches, joins) && joins));
-            Slot::new(stage, store.events.total())
+            Slot::new(stage, situation.events.total())
         });
         let mut run = Self {
             slots: slots.collect(),
-            report: reporting::blank(&file, options.operator, store),
+            report: reporting::blank(&file, options.operator, situation),
             own: file.pinned.iter().chain(&file.workspace).cloned().collect(),
             patience: options.patience.max(Duration::from_secs_f64(file.list.longest_gap())),
             file,
             rules,
-            overall: Overall::new(store),
+            overall: Overall::new(situation),
             earlier: Vec::new(),
-            resumed: store.now,
+            resumed: situation.now,
             roll_call: None,
             is_last_look: false,
             ledger: Ledger::default(),
             commands: Vec::new(),
             waiting_since: None,
-            next_event: store.events.total(),
+            next_event: situation.events.total(),
             omitted_events: 0,
             has_cleaned_up: false,
             is_hurried: false,
             is_cut_off: false,
         };
-        run.sum_up(store);
+        run.sum_up(situation);
         run
     }
 
@@ -135,48 +135,48 @@ impl Run {
     }
 
     /// Does what is due, and gives the commands for the station. It needs calling every few hundredths of a second.
-    pub fn tick(&mut self, store: &Store) -> Vec<Command> {
-        let outage = outage(store, self.next_event);
+    pub fn tick(&mut self, situation: &Situation) -> Vec<Command> {
+        let outage = outage(situation, self.next_event);
         self.is_cut_off |= outage.is_some();
-        self.bind(store);
-        let interruption = outage.or_else(|| self.change_of_rules(store));
+        self.bind(situation);
+        let interruption = outage.or_else(|| self.change_of_rules(situation));
         if self.report.phase.has_ended() {
             if self.report.verdict == Some(Verdict::Go) && !self.report.replay {
-                self.stand_by_go(store, interruption);
+                self.stand_by_go(situation, interruption);
             }
             self.offer_actions();
             return std::mem::take(&mut self.commands);
         }
-        if let Some(cause) = interruption.or_else(|| self.loss_of_permit(store)) {
+        if let Some(cause) = interruption.or_else(|| self.loss_of_permit(situation)) {
             self.abort(cause);
         }
-        self.ledger.follow_reboots(store);
-        self.watch_overall(store);
+        self.ledger.follow_reboots(situation);
+        self.watch_overall(situation);
         match self.report.phase {
-            Phase::Preparing => self.prepare(store),
-            Phase::Running | Phase::Paused => self.run_steps(store),
+            Phase::Preparing => self.prepare(situation),
+            Phase::Running | Phase::Paused => self.run_steps(situation),
             _ => {}
         }
         if self.report.phase == Phase::CleaningUp {
-            self.clean_up(store);
+            self.clean_up(situation);
         }
-        self.sum_up(store);
+        self.sum_up(situation);
         std::mem::take(&mut self.commands)
     }
 
-    fn bind(&mut self, store: &Store) {
-        self.rules = self.rules.over(&store.defaults).bound(&store.vehicle);
+    fn bind(&mut self, situation: &Situation) {
+        self.rules = self.rules.over(&situation.defaults).bound(&situation.vehicle);
         // Pinned units stand for themselves: what they leave out is raw.
         let named = usize::from(self.file.pinned.is_some());
         for (index, own) in self.own.iter_mut().enumerate() {
-            *own = if index == named { own.over(&store.defaults) } else { own.clone() }.bound(&store.vehicle);
+            *own = if index == named { own.over(&situation.defaults) } else { own.clone() }.bound(&situation.vehicle);
         }
     }
 
     /// A tare or an edited limit would leave the run judging by other numbers than the window shows.
-    fn change_of_rules(&self, store: &Store) -> Option<String> {
-        let is_judging = store.live.is_some() && self.report.phase != Phase::Preparing;
-        (is_judging && !store.rules.means_the_same_as(&self.rules))
+    fn change_of_rules(&self, situation: &Situation) -> Option<String> {
+        let is_judging = situation.live.is_some() && self.report.phase != Phase::Preparing;
+        (is_judging && !situation.rules.means_the_same_as(&self.rules))
             .then(|| "the workspace's units or rules were changed".into())
     }
 
@@ -190,8 +190,8 @@ impl Run {
         (0..self.file.list.steps.len()).filter(move |index| self.report.steps[*index].status == status)
     }
 
-    fn loss_of_permit(&self, store: &Store) -> Option<String> {
-        let is_lost = self.ledger.permit.is_some() && store.live.as_ref()?.write_permit != self.ledger.permit;
+    fn loss_of_permit(&self, situation: &Situation) -> Option<String> {
+        let is_lost = self.ledger.permit.is_some() && situation.live.as_ref()?.write_permit != self.ledger.permit;
         let mut unfinished = self.having(Status::Running).chain(self.having(Status::NotRun));
         let is_needed = matches!(self.report.phase, Phase::Running | Phase::Paused)
             && unfinished.any(|index| self.step(index).writes());
@@ -207,12 +207,13 @@ impl Run {
         self.report.aborted.get_or_insert(cause);
     }
 
-    fn prepare(&mut self, store: &Store) {
-        if !has_role(store) {
+    fn prepare(&mut self, situation: &Situation) {
+        if !has_role(situation) {
             return;
         }
-        let (waited, vehicle) = (store.now.since(*self.waiting_since.get_or_insert(store.now)), &store.vehicle);
-        let is_up = waited >= self.patience || is_at_end_of_file(store);
+        let (waited, vehicle) =
+            (situation.now.since(*self.waiting_since.get_or_insert(situation.now)), &situation.vehicle);
+        let is_up = waited >= self.patience || is_at_end_of_file(situation);
         let is_there = |expected: &_| is_as_expected(expected, vehicle);
         if !is_up && (waited < DISCOVERY || !self.file.list.expected_nodes().all(is_there)) {
             return;
@@ -237,7 +238,7 @@ impl Run {
         self.commands.push(Command::Marker { time: None, note: format!("Checkout: {}", self.file.list.name) });
     }
 
-    fn tick_step(&mut self, index: usize, store: &Store, stopping: bool) {
+    fn tick_step(&mut self, index: usize, situation: &Situation, stopping: bool) {
         let (slot, steps) = (&mut self.slots[index], &mut self.report.steps);
         let has_begun = |at: usize| steps[at].status != Status::NotRun;
         let is_disturbed = slot.purpose.disturbances.iter().any(|range| {
@@ -257,7 +258,7 @@ impl Run {
             resumed: self.resumed,
             roll_call: self.roll_call,
             is_last_look: self.is_last_look,
-            store,
+            situation,
             rules: &self.rules,
             commands: &mut self.commands,
             ledger: &mut self.ledger,
@@ -274,7 +275,7 @@ impl Run {
         self.having(Status::Failed).any(|index| self.slots[index].stage < stage)
     }
 
-    fn run_steps(&mut self, store: &Store) {
+    fn run_steps(&mut self, situation: &Situation) {
         // While the vehicle is not as it was found, the clean-up must not wait for a long step to run out.
         let is_failing = |index: usize| self.report.steps[index].failures().next().is_some();
         let is_urgent = self.ledger.holds_changed_values()
@@ -287,10 +288,10 @@ impl Run {
                     || self.has_failure_before(self.slots[index].stage)
                     || (self.overall.objects() && !self.step(index).only_watches())
                     || (is_urgent && self.step(index).only_watches()));
-            self.tick_step(index, store, stopping);
+            self.tick_step(index, situation, stopping);
         }
         if self.having(Status::Running).next().is_some() {
-            if is_at_end_of_file(store) {
+            if is_at_end_of_file(situation) {
                 self.abort("the recording ends before the checklist does".into());
             }
             return;
@@ -301,11 +302,11 @@ impl Run {
                 self.report.phase = Phase::Running;
                 for (slot, report) in self.slots.iter_mut().zip(&mut self.report.steps) {
                     if slot.stage == stage && report.status == Status::NotRun {
-                        slot.begin(store.now, report);
+                        slot.begin(situation.now, report);
                     }
                 }
             }
-            None if self.has_gone_wrong() || self.call_the_roll(store) => self.end_steps(),
+            None if self.has_gone_wrong() || self.call_the_roll(situation) => self.end_steps(),
             None => self.report.phase = Phase::Running,
         }
     }
@@ -336,15 +337,15 @@ impl Run {
     }
 
     /// One after another, each whatever became of the last.
-    fn clean_up(&mut self, store: &Store) {
+    fn clean_up(&mut self, situation: &Situation) {
         for index in self.file.list.steps.len()..self.slots.len() {
-            self.slots[index].begin(store.now, &mut self.report.steps[index]);
+            self.slots[index].begin(situation.now, &mut self.report.steps[index]);
             let stopping = match self.step(index) {
                 step if step.writes() => self.is_cut_off,
                 step if step.needs_person() => self.is_hurried,
                 _ => self.is_cut_off || self.is_hurried,
             };
-            self.tick_step(index, store, stopping);
+            self.tick_step(index, situation, stopping);
             if self.report.steps[index].status == Status::Running {
                 return;
             }

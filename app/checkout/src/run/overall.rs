@@ -9,7 +9,7 @@ use padcheck_history::Track;
 use padcheck_model::text::printable;
 use padcheck_model::{EventKind, FieldRef, Knowledge, Liveness, Node, NodeKey, Severity, Timestamp};
 use padcheck_report::{Report, StepReport};
-use padcheck_station::store::Store;
+use padcheck_station::situation::Situation;
 use padcheck_workspace::{Condition, Level, Rules};
 
 use crate::series::Series;
@@ -42,16 +42,16 @@ fn level_of(severity: Severity) -> Level {
 }
 
 impl Overall {
-    pub fn new(store: &Store) -> Self {
-        let is_skipped = store.live.is_none() && store.now > store.start;
+    pub fn new(situation: &Situation) -> Self {
+        let is_skipped = situation.live.is_none() && situation.now > situation.start;
         Self {
-            counts_from: if is_skipped { store.now } else { Timestamp::MIN },
-            began: store.now,
-            next_event: store.events.total(),
-            failed_reads: store.history.pager().failed_reads(),
+            counts_from: if is_skipped { situation.now } else { Timestamp::MIN },
+            began: situation.now,
+            next_event: situation.events.total(),
+            failed_reads: situation.history.pager().failed_reads(),
             remarks: BTreeMap::new(),
             was_alive: BTreeSet::new(),
-            judged_until: store.now,
+            judged_until: situation.now,
             runs: BTreeMap::new(),
             hidden_by_tare: BTreeSet::new(),
         }
@@ -88,23 +88,23 @@ impl Overall {
         (report.objections, report.warnings) = (of(Level::Critical), of(Level::Warning));
     }
 
-    pub fn watch_alarms(&mut self, store: &Store) {
-        for alarm in &store.alarms {
-            let time = if alarm.active.is_some() { store.now } else { alarm.latest };
-            self.remark_on(time, alarm.level, &alarm.field, alarm.sentence(&store.rules));
+    pub fn watch_alarms(&mut self, situation: &Situation) {
+        for alarm in &situation.alarms {
+            let time = if alarm.active.is_some() { situation.now } else { alarm.latest };
+            self.remark_on(time, alarm.level, &alarm.field, alarm.sentence(&situation.rules));
         }
-        let complaints = store.events.complaints().iter().map(|complaint| &complaint.event);
-        for event in complaints.chain(store.events.standing_alarms().map(|(_, event)| event).take(MOST_REMARKS)) {
+        let complaints = situation.events.complaints().iter().map(|complaint| &complaint.event);
+        for event in complaints.chain(situation.events.standing_alarms().map(|(_, event)| event).take(MOST_REMARKS)) {
             self.remark_on(event.time, level_of(event.severity), &event.text, event.text.clone());
         }
         // A recording also holds the alarms of the workspace that it was made with.
-        let is_listed = store.alarms.iter().any(|alarm| alarm.level == Level::Critical);
-        for event in store.events.since(std::mem::replace(&mut self.next_event, store.events.total())) {
+        let is_listed = situation.alarms.iter().any(|alarm| alarm.level == Level::Critical);
+        for event in situation.events.since(std::mem::replace(&mut self.next_event, situation.events.total())) {
             if event.kind == EventKind::Limit && event.severity >= Severity::Error && !is_listed {
                 self.remark(Level::Critical, &event.text, event.text.clone());
             }
         }
-        if store.history.pager().failed_reads() > self.failed_reads {
+        if situation.history.pager().failed_reads() > self.failed_reads {
             self.remark(
                 Level::Critical,
                 "history",
@@ -113,22 +113,22 @@ impl Overall {
         }
     }
 
-    pub fn watch_nodes(&mut self, store: &Store, list: &Checklist) {
+    pub fn watch_nodes(&mut self, situation: &Situation, list: &Checklist) {
         let allows_others = list.steps.iter().any(|step| matches!(step, Step::Vehicle(it) if it.allow_others));
         let of_loss = if allows_others { Level::Warning } else { Level::Critical };
-        for node in store.vehicle.nodes() {
+        for node in situation.vehicle.nodes() {
             let remark = |this: &mut Self, level: Level, what: &str| {
-                let text = format!("{} {what}", store.vehicle.label(node));
+                let text = format!("{} {what}", situation.vehicle.label(node));
                 this.remark(level, &text, text.clone());
             };
             // It has been acknowledged, but is not over.
             if node.health > Severity::Info
-                && store.events.complaints().iter().all(|it| it.event.node != Some(node.key))
+                && situation.events.complaints().iter().all(|it| it.event.node != Some(node.key))
             {
                 remark(self, level_of(node.health), "still reports that it is not well");
             }
             // Those that a step lists are that step's to judge, and the operator's to waive.
-            if list.expected_nodes().any(|expected| expected.means(node, &store.vehicle)) {
+            if list.expected_nodes().any(|expected| expected.means(node, &situation.vehicle)) {
                 continue;
             }
             match node.liveness {
@@ -149,20 +149,20 @@ impl Overall {
     }
 
     /// Tells whether every node that is not known to be gone has been heard since the roll call began.
-    pub fn has_heard_all(&mut self, store: &Store, since: Timestamp, is_at_end: bool) -> bool {
+    pub fn has_heard_all(&mut self, situation: &Situation, since: Timestamp, is_at_end: bool) -> bool {
         let has_heartbeats = |node: &Node| {
             node.liveness == Liveness::Answering
-                && store.buses.get(usize::from(node.key.bus)).is_some_and(|bus| bus.setup.protocol.has_heartbeats())
+                && situation.buses.get(usize::from(node.key.bus)).is_some_and(|bus| bus.setup.protocol.has_heartbeats())
         };
         let is_awaited = |node: &&Node| {
             let last = if has_heartbeats(node) && !is_at_end { node.last_answer } else { node.last_heard };
             node.liveness != Liveness::Silent && last < Some(since)
         };
-        let awaited: Vec<&Node> = store.vehicle.nodes().filter(is_awaited).collect();
+        let awaited: Vec<&Node> = situation.vehicle.nodes().filter(is_awaited).collect();
         for node in awaited.iter().filter(|_| is_at_end) {
-            let quiet = store.now.since(node.last_heard.unwrap_or(store.start));
+            let quiet = situation.now.since(node.last_heard.unwrap_or(situation.start));
             if quiet > node.longest_pause.mul_f64(SLACK) + Duration::from_millis(100) {
-                let text = format!("{} is overdue where the recording ends", store.vehicle.label(node));
+                let text = format!("{} is overdue where the recording ends", situation.vehicle.label(node));
                 self.remark(Level::Critical, &text, text.clone());
             }
         }
@@ -170,19 +170,20 @@ impl Overall {
     }
 
     /// Judges by limits that the station does not: those of the list, those that a tare hides, and misspelt ones.
-    pub fn watch_limits(&mut self, store: &Store, rules: &Rules, own: &[Arc<Rules>], pinned: Option<&Rules>) {
-        let from = std::mem::replace(&mut self.judged_until, store.now) + Duration::from_nanos(1);
+    pub fn watch_limits(&mut self, situation: &Situation, rules: &Rules, own: &[Arc<Rules>], pinned: Option<&Rules>) {
+        let from = std::mem::replace(&mut self.judged_until, situation.now) + Duration::from_nanos(1);
         let latest = |name: &FieldRef| {
-            let (node, field) = store.vehicle.find(name)?;
-            Some(store.vehicle.reading(node, field, store.now).filter(|it| !it.stale)?.value.as_f64())
+            let (node, field) = situation.vehicle.find(name)?;
+            Some(situation.vehicle.reading(node, field, situation.now).filter(|it| !it.stale)?.value.as_f64())
         };
         for (index, own) in own.iter().enumerate() {
             let holds = |condition: &Condition| {
                 let (track, calibration) =
-                    (Track::of(&condition.field, &store.vehicle), own.calibrations.of(&condition.field));
-                let at =
-                    |time| store.history.sample_at(&track, time).map(|(it, _)| calibration.apply(it.value.as_f64()));
-                [from.plus_seconds(-condition.after), store.now]
+                    (Track::of(&condition.field, &situation.vehicle), own.calibrations.of(&condition.field));
+                let at = |time| {
+                    situation.history.sample_at(&track, time).map(|(it, _)| calibration.apply(it.value.as_f64()))
+                };
+                [from.plus_seconds(-condition.after), situation.now]
                     .into_iter()
                     .all(|time| at(time).is_some_and(|it| condition.holds_at(it)))
             };
@@ -191,7 +192,7 @@ impl Overall {
                     continue;
                 };
                 let mut runs = self.runs.remove(&(index, name.clone())).unwrap_or_default();
-                for value in Series::read(store, name, calibration, from, store.now).values() {
+                for value in Series::read(situation, name, calibration, from, situation.now).values() {
                     for level in [Level::Warning, Level::Critical] {
                         let run = &mut runs[level as usize];
                         *run = if limits.level(value) >= Some(level) { run.saturating_add(1) } else { 0 };
@@ -214,9 +215,9 @@ impl Overall {
             }
         }
         for (name, _) in rules.limited() {
-            let tare = new_tare(rules, pinned, name, store);
+            let tare = new_tare(rules, pinned, name, situation);
             if tare != 0.0
-                && let Some((limits, raw)) = rules.limits_now(name, &store.vehicle, store.now).zip(latest(name))
+                && let Some((limits, raw)) = rules.limits_now(name, &situation.vehicle, situation.now).zip(latest(name))
                 && let shown = rules.calibrations.of(name).apply(raw)
                 && limits.level(shown + tare) > limits.level(shown)
             {
@@ -226,10 +227,11 @@ impl Overall {
     }
 
     /// Steps know their nodes by the labels that they had when the run was planned.
-    pub fn watch_labels(&mut self, store: &Store, steps: &[StepReport]) {
+    pub fn watch_labels(&mut self, situation: &Situation, steps: &[StepReport]) {
         let of_fields =
             steps.iter().flat_map(StepReport::failures).filter(|it| it.field.is_some() && it.check != "presence");
-        for label in of_fields.filter_map(|it| it.node.as_ref()).filter(|it| store.vehicle.nodes_called(it).count() > 1)
+        for label in
+            of_fields.filter_map(|it| it.node.as_ref()).filter(|it| situation.vehicle.nodes_called(it).count() > 1)
         {
             let text =
                 format!("a second node called {label} joined during the run, so its steps lost track of it; run again");

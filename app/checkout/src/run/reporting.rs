@@ -9,7 +9,7 @@ use padcheck_report::{
     ChecklistIdentity, Coverage, Finding, LapsedRule, NodeIdentity, Outcome, Phase, Report, StepReport, Tare,
 };
 use padcheck_station::live::Command;
-use padcheck_station::store::{RecordingState, Store};
+use padcheck_station::situation::{RecordingState, Situation};
 
 use super::Run;
 
@@ -21,12 +21,12 @@ const MOST_EARLIER_EVENTS: usize = 100;
 /// The checks that say nothing of a field's value.
 const NOT_OF_VALUES: [&str; 5] = ["data", "rate", "presence", "lock", "beforehand"];
 
-pub(super) fn blank(file: &ChecklistFile, operator: String, store: &Store) -> Report {
+pub(super) fn blank(file: &ChecklistFile, operator: String, situation: &Situation) -> Report {
     let steps = file.list.all_steps().enumerate().map(|(index, step)| {
         let (name, kind) = step.name_and_kind();
         StepReport { name: name.into(), kind, cleanup: index >= file.list.steps.len(), ..StepReport::default() }
     });
-    let earlier = store.events.since(0).rev().filter(|event| event.severity >= Severity::Warning);
+    let earlier = situation.events.since(0).rev().filter(|event| event.severity >= Severity::Warning);
     let earlier: Vec<_> = earlier.take(MOST_EARLIER_EVENTS).collect();
     Report {
         version: 1,
@@ -35,13 +35,13 @@ pub(super) fn blank(file: &ChecklistFile, operator: String, store: &Store) -> Re
         verdict: None,
         headline: String::new(),
         aborted: None,
-        origin: store.origin,
-        replay: store.live.is_none(),
+        origin: situation.origin,
+        replay: situation.live.is_none(),
         sources: Vec::new(),
-        recording: store.file.as_ref().map(|file| file.path.display().to_string()),
+        recording: situation.file.as_ref().map(|file| file.path.display().to_string()),
         operator,
-        started: store.now,
-        ended: store.now,
+        started: situation.now,
+        ended: situation.now,
         checklist: ChecklistIdentity {
             name: file.list.name.clone(),
             file: file.path.as_ref().map(|path| path.display().to_string()),
@@ -73,8 +73,8 @@ impl Run {
     }
 
     /// What the verdict rests on, and what it leaves out.
-    fn sum_up_basis(&mut self, store: &Store) {
-        let (vehicle, rules) = (&store.vehicle, &self.rules);
+    fn sum_up_basis(&mut self, situation: &Situation) {
+        let (vehicle, rules) = (&situation.vehicle, &self.rules);
         let all =
             vehicle.nodes_and_derived().flat_map(|node| node.fields.iter().map(|field| vehicle.field_ref(node, field)));
         let all: Vec<FieldRef> = all.collect();
@@ -113,18 +113,18 @@ impl Run {
         report.workspace.clone_from(&rules.sources);
     }
 
-    pub(super) fn sum_up(&mut self, store: &Store) {
+    pub(super) fn sum_up(&mut self, situation: &Situation) {
         if self.report.phase.has_ended() {
-            self.sum_up_basis(store);
+            self.sum_up_basis(situation);
         }
-        self.overall.watch_labels(store, &self.report.steps);
+        self.overall.watch_labels(situation, &self.report.steps);
         self.overall.sum_up(&mut self.report);
         let report = &mut self.report;
-        report.ended = store.now;
-        report.sources = store.buses.iter().map(|bus| bus.setup.source.clone()).collect();
+        report.ended = situation.now;
+        report.sources = situation.buses.iter().map(|bus| bus.setup.source.clone()).collect();
         report.left_changed = self.ledger.left_changed(&self.rules);
-        let nodes = store.vehicle.nodes().map(|node| NodeIdentity {
-            name: store.vehicle.label(node),
+        let nodes = situation.vehicle.nodes().map(|node| NodeIdentity {
+            name: situation.vehicle.label(node),
             id: node.key.id,
             bus: u32::from(node.key.bus) + 1,
             firmware_hash: node.description.firmware_hash,
@@ -133,21 +133,21 @@ impl Run {
         });
         report.nodes = nodes.collect();
 
-        let first = std::mem::replace(&mut self.next_event, store.events.total());
-        self.omitted_events += store.events.forgotten().saturating_sub(first);
-        for event in store.events.since(first) {
+        let first = std::mem::replace(&mut self.next_event, situation.events.total());
+        self.omitted_events += situation.events.forgotten().saturating_sub(first);
+        for event in situation.events.since(first) {
             if report.events.len() < MOST_EVENTS * if event.severity >= Severity::Warning { 2 } else { 1 } {
                 report.events.push(event.into());
             } else {
                 self.omitted_events += 1;
             }
         }
-        report.notes = store.file.iter().flat_map(|file| file.notes.clone()).collect();
+        report.notes = situation.file.iter().flat_map(|file| file.notes.clone()).collect();
         report.notes.extend(self.earlier.iter().map(|cause| format!("Before the run was taken up again: {cause}")));
         report
             .notes
             .extend((self.omitted_events > 0).then(|| format!("Not listed: {}", count(self.omitted_events, "event"))));
-        if let Some(recording) = store.live.as_ref().and_then(|live| live.recording.as_ref()) {
+        if let Some(recording) = situation.live.as_ref().and_then(|live| live.recording.as_ref()) {
             match &recording.state {
                 RecordingState::Recording => report.recording = Some(recording.path.display().to_string()),
                 RecordingState::Failed(cause) => report.notes.push(format!("The recording failed: {cause}")),

@@ -52,7 +52,7 @@ impl Actuation {
     }
 
     fn series(&self, cx: &Context<'_>, start: Timestamp, end: Timestamp) -> Series {
-        Series::read(cx.store, &self.step.expect, cx.rules.calibrations.of(&self.step.expect), start, end)
+        Series::read(cx.situation, &self.step.expect, cx.rules.calibrations.of(&self.step.expect), start, end)
     }
 
     /// The value to put back, once it is known that the write can be undone and its effect be seen.
@@ -73,7 +73,7 @@ impl Actuation {
         let start = cx.fresh(expect, cx.began).ok_or_else(|| refuse("fresh", "no samples", unknown).of(expect))?.value;
         let calibration = cx.rules.calibrations.of(expect);
         let shown = calibration.apply(start.as_f64());
-        if !shown.is_finite() || self.series(cx, cx.began, cx.store.now).is_within(*reaches, shown) {
+        if !shown.is_finite() || self.series(cx, cx.began, cx.situation.now).is_within(*reaches, shown) {
             let expected = format!("a number that is not {} yet", calibration.with_unit(reaches.to_string()));
             let measured = calibration.with_unit(calibration.steady_text(start));
             return Err(refuse(&expected, &measured, Outcome::Failed).of(expect).into());
@@ -84,14 +84,14 @@ impl Actuation {
     /// Whether the field has come into `band` in time since the write, and has stayed there.
     fn arrival(&self, cx: &Context<'_>, check: &str, band: Band, since: Timestamp) -> Finding {
         let ActuateStep { parameter, expect, within, holds, .. } = &self.step;
-        let (series, calibration) = (self.series(cx, since, cx.store.now), cx.rules.calibrations.of(expect));
+        let (series, calibration) = (self.series(cx, since, cx.situation.now), cx.rules.calibrations.of(expect));
         let shown = |value: f64| calibration.with_unit(figure(value));
         let expected = format!("{} within {within} s, and for {holds} s", calibration.with_unit(band.to_string()));
         let finding = |measured: String, outcome: Outcome| Finding::new(check, &expected, measured, outcome).of(expect);
         let unreached = if series.seconds > *within { Outcome::Failed } else { Outcome::Open };
         let dropped = cx.dropped_frames() - self.dropped_before;
         let has_rebooted =
-            |name| cx.store.vehicle.find(name).is_some_and(|(node, _)| node.last_reboot >= Some(cx.began));
+            |name| cx.situation.vehicle.find(name).is_some_and(|(node, _)| node.last_reboot >= Some(cx.began));
         let patience = cx.rhythm(expect).map_or(Rhythm::SLOWEST_START, |rhythm| rhythm.alarm_patience()).as_secs_f64();
         let stay = series.last_stay(band);
         match (stay.first().filter(|(entered, _)| entered <= within), series.samples.last()) {
@@ -129,7 +129,7 @@ impl Actuation {
     }
 
     fn put_back(&self, cx: &mut Context<'_>, report: &mut StepReport, original: Value) -> Stage {
-        Stage::PuttingBack(self.write(cx, report, PUT_BACK, original), original, cx.store.now)
+        Stage::PuttingBack(self.write(cx, report, PUT_BACK, original), original, cx.situation.now)
     }
 
     /// The next stage, if this one is over.
@@ -143,7 +143,7 @@ impl Actuation {
             Stage::Reading => match self.prepare(cx) {
                 Ok(original) => {
                     report.findings.clear();
-                    Stage::Setting(self.write(cx, report, "write", self.value), original, cx.store.now)
+                    Stage::Setting(self.write(cx, report, "write", self.value), original, cx.situation.now)
                 }
                 Err(finding) => {
                     report.findings = vec![*finding];
@@ -181,7 +181,7 @@ impl Actuation {
                 if finding.outcome == Outcome::Passed {
                     let step = SensorStep::within(self.step.expect.clone(), self.step.returns_to);
                     let gap = cx.rhythm(&step.field).unwrap_or_default().alarm_patience().as_secs_f64();
-                    self.vigil = Some(Vigil::new(step, gap, cx.store.now, cx));
+                    self.vigil = Some(Vigil::new(step, gap, cx.situation.now, cx));
                 }
                 note(report, finding);
                 is_over.then_some(Stage::Done)?
@@ -200,7 +200,7 @@ impl Activity for Actuation {
             self.stage = stage;
         }
         let unit = &cx.rules.calibrations.of(&self.step.expect).unit;
-        report.plot = self.series(cx, cx.began, cx.store.now).plot(self.step.reaches, unit, cx.elapsed().max(0.1));
+        report.plot = self.series(cx, cx.began, cx.situation.now).plot(self.step.reaches, unit, cx.elapsed().max(0.1));
         matches!(self.stage, Stage::Done)
     }
 

@@ -4,7 +4,7 @@ use padcheck_checklist::BusStep;
 use padcheck_decoding::Health;
 use padcheck_model::BusState;
 use padcheck_report::{Finding, Outcome, StepReport};
-use padcheck_station::store::{Bus, LinkState, LiveState, MonitorReason, Role};
+use padcheck_station::situation::{Bus, LinkState, LiveState, MonitorReason, Role};
 use padcheck_workspace::Band;
 
 use super::{Activity, Context, latch, so_far};
@@ -75,7 +75,7 @@ impl BusWatch {
 
 impl Activity for BusWatch {
     fn tick(&mut self, cx: &mut Context<'_>, report: &mut StepReport) -> bool {
-        let (buses, elapsed) = (&cx.store.buses, cx.elapsed());
+        let (buses, elapsed) = (&cx.situation.buses, cx.elapsed());
         let is_over = elapsed >= self.step.seconds;
         self.buses.extend(buses.iter().skip(self.buses.len()).map(|bus| (bus.health.clone(), None)));
         let mut findings = Vec::new();
@@ -84,7 +84,7 @@ impl Activity for BusWatch {
             let named = |finding: Finding| Finding { check: format!("{name} {}", finding.check), ..finding };
             findings.extend(self.judge(index, bus, is_over).into_iter().map(named));
         }
-        if cx.store.live.as_ref().is_some_and(is_rivalled) {
+        if cx.situation.live.as_ref().is_some_and(is_rivalled) {
             findings.push(Finding::new("other server", "none", "on the bus", false));
         }
         latch(report, findings);

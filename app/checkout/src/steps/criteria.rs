@@ -35,7 +35,7 @@ impl Judge<'_> {
         let (series, gap) = (self.series, self.series.longest_gap());
         let (samples, not_finite) = (count(series.samples.len(), "sample"), series.not_finite());
         let is_in_conflict =
-            cx.store.vehicle.find_node(&field.node).is_ok_and(|it| it.knowledge == Knowledge::Conflict);
+            cx.situation.vehicle.find_node(&field.node).is_ok_and(|it| it.knowledge == Knowledge::Conflict);
         let (measured, outcome) = match () {
             _ if is_in_conflict => ("two nodes use its ID".into(), Outcome::Failed),
             _ if dropped > 0 => (format!("{} lost meanwhile", count(dropped, "frame")), Outcome::Failed),

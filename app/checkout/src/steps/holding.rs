@@ -19,13 +19,13 @@ pub(super) struct Holdings {
 
 impl Holdings {
     pub fn hold(&mut self, cx: &Context<'_>, field: &FieldRef, state: Change, check: &'static str) {
-        self.held.push((field.clone(), state, check, cx.store.now));
+        self.held.push((field.clone(), state, check, cx.situation.now));
     }
 
     /// What has become of a value, if it is not as it was all along.
     fn departure(cx: &Context<'_>, name: &FieldRef, wanted: Value, since: Timestamp) -> Option<String> {
         let Some(now) = cx.fresh(name, Timestamp::MIN) else { return Some("no longer known".into()) };
-        let before = cx.store.vehicle.find(name).and_then(|(_, field)| cx.store.vehicle.previous_value(field));
+        let before = cx.situation.vehicle.find(name).and_then(|(_, field)| cx.situation.vehicle.previous_value(field));
         let meanwhile = before.filter(|(_, changed)| *changed > since.max(cx.resumed)).map(|(value, _)| value);
         [now.value]
             .into_iter()
@@ -41,7 +41,7 @@ impl Holdings {
                 Change::Lock(_) if cx.is_released(name, Aspect::Lock) => return false,
                 Change::Set(value) => Self::departure(cx, name, value, *since),
                 Change::Lock(locked) => {
-                    let now = cx.store.vehicle.find(name).and_then(|(_, field)| field.locked);
+                    let now = cx.situation.vehicle.find(name).and_then(|(_, field)| field.locked);
                     (now != Some(locked)).then(|| now.map_or("no longer known", lock_word).into())
                 }
             };
@@ -57,9 +57,10 @@ impl Holdings {
             self.asked = Some((roll_call, usize::MAX, roll_call));
         }
         let missing: Vec<_> = values().filter(|(name, ..)| cx.fresh(name, roll_call).is_none()).collect();
-        let grew = self.asked.filter(|(_, before, _)| *before <= missing.len()).map_or(cx.store.now, |(.., grew)| grew);
+        let grew =
+            self.asked.filter(|(_, before, _)| *before <= missing.len()).map_or(cx.situation.now, |(.., grew)| grew);
         self.asked = Some((roll_call, missing.len(), grew));
-        let has_given_up = cx.store.now.seconds_since(grew) > READ_PATIENCE;
+        let has_given_up = cx.situation.now.seconds_since(grew) > READ_PATIENCE;
         for (name, state, check, _) in missing.iter().filter(|_| has_given_up) {
             revoke(report, write_finding(cx.rules, name, *state, check, "not told when asked again", Outcome::Failed));
         }

@@ -16,7 +16,7 @@ use padcheck_model::text::figure;
 use padcheck_model::{FieldRef, LossCause, Reading, Timestamp};
 use padcheck_report::{Finding, Outcome, StepReport};
 use padcheck_station::live::Command;
-use padcheck_station::store::{Role, Store};
+use padcheck_station::situation::{Role, Situation};
 use padcheck_workspace::Rules;
 
 pub(super) use self::actuate::Actuation;
@@ -40,7 +40,7 @@ pub(super) trait Activity: Send {
 }
 
 pub(super) struct Context<'a> {
-    pub store: &'a Store,
+    pub situation: &'a Situation,
     pub rules: &'a Rules,
     pub commands: &'a mut Vec<Command>,
     pub ledger: &'a mut Ledger,
@@ -67,7 +67,7 @@ pub(super) struct Context<'a> {
 }
 
 /// How much of a field's tare the list's numbers do not allow for.
-pub(super) fn new_tare(rules: &Rules, pinned: Option<&Rules>, field: &FieldRef, store: &Store) -> f64 {
+pub(super) fn new_tare(rules: &Rules, pinned: Option<&Rules>, field: &FieldRef, situation: &Situation) -> f64 {
     let own =
         |field: &FieldRef| rules.calibrations.of(field).tare - pinned.map_or(0.0, |it| it.calibrations.of(field).tare);
     // A derived field moves with the tares of its inputs.
@@ -75,8 +75,8 @@ pub(super) fn new_tare(rules: &Rules, pinned: Option<&Rules>, field: &FieldRef, 
         let index = rules.workspace().derived.iter().position(|derived| derived.field() == *field)?;
         let formula = &rules.formulas()[index];
         let values = |key: &String| {
-            let (name, it) = rules.resolve(&store.vehicle, &FieldRef::from_text(key)).ok()?;
-            let raw = store.vehicle.reading(it.node, it.field, store.now)?.value.as_f64();
+            let (name, it) = rules.resolve(&situation.vehicle, &FieldRef::from_text(key)).ok()?;
+            let raw = situation.vehicle.reading(it.node, it.field, situation.now)?.value.as_f64();
             let shown = rules.calibrations.of(&name).apply(raw);
             Some(if it.is_raw { (raw, raw) } else { (shown, shown + own(&name)) })
         };
@@ -104,7 +104,7 @@ fn revoke(report: &mut StepReport, failure: Finding) {
 
 impl Context<'_> {
     fn elapsed(&self) -> f64 {
-        self.store.now.seconds_since(self.began)
+        self.situation.now.seconds_since(self.began)
     }
 
     fn is_released(&self, field: &FieldRef, aspect: Aspect) -> bool {
@@ -112,23 +112,23 @@ impl Context<'_> {
     }
 
     fn new_tare(&self, field: &FieldRef) -> f64 {
-        new_tare(self.rules, self.pinned, field, self.store)
+        new_tare(self.rules, self.pinned, field, self.situation)
     }
 
     /// The rhythm of a field's samples, if it has shown one.
     fn rhythm(&self, field: &FieldRef) -> Option<padcheck_model::Rhythm> {
-        let (table, _) = self.store.vehicle.find(field)?.1.source?;
-        Some(self.store.vehicle.tables()[table.0].rhythm).filter(|rhythm| rhythm.period().is_some())
+        let (table, _) = self.situation.vehicle.find(field)?.1.source?;
+        Some(self.situation.vehicle.tables()[table.0].rhythm).filter(|rhythm| rhythm.period().is_some())
     }
 
     fn is_server(&self) -> bool {
-        self.store.live.as_ref().is_some_and(|live| live.role == Role::Server)
+        self.situation.live.as_ref().is_some_and(|live| live.role == Role::Server)
     }
 
     /// A value that can be believed, from `since` or later.
     fn fresh(&self, field: &FieldRef, since: Timestamp) -> Option<Reading> {
-        let (node, field) = self.store.vehicle.find(field)?;
-        self.store.vehicle.reading(node, field, self.store.now).filter(|it| !it.stale && it.time >= since)
+        let (node, field) = self.situation.vehicle.find(field)?;
+        self.situation.vehicle.reading(node, field, self.situation.now).filter(|it| !it.stale && it.time >= since)
     }
 
     /// Frames that went missing on their way into the history, since the connection began.
@@ -136,7 +136,7 @@ impl Context<'_> {
         let is_harmless = |cause: &LossCause| {
             matches!(cause, LossCause::NotSent | LossCause::Unacknowledged | LossCause::RecorderBacklog)
         };
-        let losses = self.store.buses.iter().flat_map(|bus| &bus.health.losses);
+        let losses = self.situation.buses.iter().flat_map(|bus| &bus.health.losses);
         losses.filter(|(cause, _)| !is_harmless(cause)).map(|(_, count)| count).sum()
     }
 }

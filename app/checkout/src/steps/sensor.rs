@@ -17,7 +17,7 @@ const STEADY: f64 = 0.5;
 const SETTLING: f64 = 5.0;
 
 fn read(cx: &Context<'_>, field: &FieldRef, start: Timestamp, end: Timestamp) -> Series {
-    Series::read(cx.store, field, cx.rules.calibrations.of(field), start, end)
+    Series::read(cx.situation, field, cx.rules.calibrations.of(field), start, end)
 }
 
 fn fields(step: &SensorStep) -> impl Iterator<Item = &FieldRef> {
@@ -133,22 +133,29 @@ pub(super) struct Vigil {
 
 impl Vigil {
     pub fn new(step: SensorStep, gap_limit: f64, began: Timestamp, cx: &Context<'_>) -> Self {
-        Self { step, gap_limit, began, dropped_before: cx.dropped_frames(), last_look: cx.store.now, steady: Ok(began) }
+        Self {
+            step,
+            gap_limit,
+            began,
+            dropped_before: cx.dropped_frames(),
+            last_look: cx.situation.now,
+            steady: Ok(began),
+        }
     }
 
     fn settle(&mut self, cx: &Context<'_>, calm_since: Timestamp) {
-        let series = read(cx, &self.step.field, calm_since, cx.store.now);
+        let series = read(cx, &self.step.field, calm_since, cx.situation.now);
         match series.last_stay(self.step.range) {
-            [(entered, _), ..] if series.seconds - entered >= STEADY => self.steady = Ok(cx.store.now),
+            [(entered, _), ..] if series.seconds - entered >= STEADY => self.steady = Ok(cx.situation.now),
             _ if series.seconds > SETTLING.max(2.0 * self.gap_limit) => {
-                self.steady = Ok(cx.store.now.plus_seconds(-self.gap_limit.max(STEADY)));
+                self.steady = Ok(cx.situation.now.plus_seconds(-self.gap_limit.max(STEADY)));
             }
             _ => {}
         }
     }
 
     fn look(&mut self, cx: &Context<'_>, report: &mut StepReport) {
-        let (step, now) = (&self.step, cx.store.now);
+        let (step, now) = (&self.step, cx.situation.now);
         let (earliest, whole) = (self.began.max(cx.resumed), now.plus_seconds(-step.seconds));
         let start = whole.min(self.last_look.plus_seconds(-self.gap_limit)).max(earliest);
         let dropped = cx.dropped_frames() - std::mem::replace(&mut self.dropped_before, cx.dropped_frames());
@@ -187,7 +194,7 @@ impl Vigil {
     }
 
     pub fn keep_watch(&mut self, cx: &mut Context<'_>, report: &mut StepReport) -> bool {
-        let now = cx.store.now;
+        let now = cx.situation.now;
         if cx.is_disturbed {
             self.steady = Err(now);
         }

@@ -54,7 +54,7 @@ impl VehicleWatch {
     }
 
     fn collect_troubles(&mut self, cx: &Context<'_>) {
-        let (events, vehicle) = (&cx.store.events, &cx.store.vehicle);
+        let (events, vehicle) = (&cx.situation.events, &cx.situation.vehicle);
         let first = std::mem::replace(&mut self.next_event, events.total()).max(cx.first_event);
         self.missed_events += events.forgotten().saturating_sub(first);
         for (event, key) in events.since(first).filter_map(|event| Some((event, trouble(event)?))) {
@@ -112,7 +112,7 @@ impl VehicleWatch {
 impl Activity for VehicleWatch {
     fn tick(&mut self, cx: &mut Context<'_>, report: &mut StepReport) -> bool {
         self.collect_troubles(cx);
-        let (vehicle, is_over) = (&cx.store.vehicle, cx.elapsed() >= self.step.seconds);
+        let (vehicle, is_over) = (&cx.situation.vehicle, cx.elapsed() >= self.step.seconds);
         // One that has left the bus is no longer a stranger on it.
         let is_stranger = |node: &&Node| self.listed(vehicle, node).is_none() && node.liveness != Liveness::Silent;
         let strangers: Vec<String> = vehicle.nodes().filter(is_stranger).map(|node| vehicle.label(node)).collect();

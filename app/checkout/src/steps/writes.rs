@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use padcheck_model::{Change, FieldRef, NodeKey, Timestamp, Value, WriteId, WriteState};
 use padcheck_report::{Finding, LeftChanged, Outcome, StepReport};
 use padcheck_station::live::{Command, WriteJob, WriteRequest};
-use padcheck_station::store::{Store, WritePermit};
+use padcheck_station::situation::{Situation, WritePermit};
 use padcheck_workspace::Rules;
 
 use super::holding::Holdings;
@@ -40,15 +40,16 @@ struct Entry {
 
 impl Ledger {
     /// A node that has rebooted holds whatever it has read from its own memory.
-    pub fn follow_reboots(&mut self, store: &Store) {
+    pub fn follow_reboots(&mut self, situation: &Situation) {
         for (name, entry) in &mut self.values {
             let (written, node) = entry.written;
             let Some(node) =
-                node.and_then(|key| store.vehicle.node(key)).filter(|node| node.last_reboot >= Some(written))
+                node.and_then(|key| situation.vehicle.node(key)).filter(|node| node.last_reboot >= Some(written))
             else {
                 continue;
             };
-            let reading = node.field(&name.field).and_then(|field| store.vehicle.reading(node, field, store.now));
+            let reading =
+                node.field(&name.field).and_then(|field| situation.vehicle.reading(node, field, situation.now));
             let value = reading.filter(|it| !it.stale && Some(it.time) >= node.last_reboot).map(|it| it.value);
             entry.is_certain = value.is_some();
             value.into_iter().for_each(|value| entry.possible = vec![value]);
@@ -112,7 +113,7 @@ pub(super) struct Landing {
 impl Flight {
     /// `may_undo` is for a write that puts back what this run has changed, if it has.
     pub fn start(cx: &mut Context<'_>, field: &FieldRef, change: Change, may_undo: bool) -> Self {
-        let vehicle = &cx.store.vehicle;
+        let vehicle = &cx.situation.vehicle;
         let undone = cx.ledger.values.get(field).filter(|_| may_undo).map(|entry| entry.written);
         // A namesake that has joined meanwhile must not keep a valve from being shut.
         let node = undone.and_then(|(_, node)| vehicle.node(node?)).or_else(|| vehicle.find_node(&field.node).ok());
@@ -127,10 +128,10 @@ impl Flight {
             id: request.id,
             field: field.clone(),
             change,
-            sent: cx.store.now,
+            sent: cx.situation.now,
             node: node.map(|node| node.key),
             value_before: cx.fresh(field, Timestamp::MIN).map(|reading| reading.value),
-            lock_before: cx.store.vehicle.find(field).and_then(|(_, field)| field.locked),
+            lock_before: cx.situation.vehicle.find(field).and_then(|(_, field)| field.locked),
         };
         cx.ledger.has_written = true;
         let job = WriteJob { writes: vec![request], ..WriteJob::default() };
@@ -140,8 +141,8 @@ impl Flight {
 
     /// What became of it, once that is known.
     pub fn poll(&self, cx: &mut Context<'_>, check: &str) -> Option<Landing> {
-        let live = cx.store.live.as_ref()?;
-        let (now, is_closed) = (cx.store.now, live.role.has_ended());
+        let live = cx.situation.live.as_ref()?;
+        let (now, is_closed) = (cx.situation.now, live.role.has_ended());
         let (state, since) = match live.write(self.id) {
             Some(write) if write.state != WriteState::Pending => (write.state.clone(), write.since),
             None if is_closed => (WriteState::NotSent("the connection was closed".into()), now),

@@ -6,10 +6,10 @@ use super::*;
 use crate::{Draft, Drafting};
 
 fn draft_of(mut rig: Rig) -> Result<Draft, String> {
-    let mut drafting = Drafting::new(rules_of(&rig), Default::default(), &rig.store);
+    let mut drafting = Drafting::new(rules_of(&rig), Default::default(), &rig.situation);
     loop {
         rig.run_for(LOOK);
-        if let Some(result) = drafting.tick(&rig.store) {
+        if let Some(result) = drafting.tick(&rig.situation) {
             return Ok(result?);
         }
     }

@@ -22,7 +22,7 @@ use padcheck_workspace::{Rules, Workspace};
 use padcheck_checklist::ChecklistFile;
 use padcheck_report::{Phase, Report, Status, StepReport, Verdict};
 
-use super::{Action, Answer, Run, RunOptions};
+use super::{Answer, Decision, Run, RunOptions};
 
 /// The time between two ticks of a run.
 const LOOK: Duration = Duration::from_millis(50);
@@ -57,7 +57,7 @@ fn list_text(steps: &str, cleanup: &str) -> String {
 
 impl Bench {
     fn new(rig: Rig, file: ChecklistFile) -> Self {
-        Self { run: Run::new(Arc::new(file), rules_of(&rig), RunOptions::default(), &rig.store), rig }
+        Self { run: Run::new(Arc::new(file), rules_of(&rig), RunOptions::default(), &rig.situation), rig }
     }
 
     fn of(steps: &str, cleanup: &str, faults: &[Fault]) -> Self {
@@ -68,8 +68,8 @@ impl Bench {
         self.run.report()
     }
 
-    fn act(&mut self, action: Action) {
-        self.run.act(action, &self.rig.store);
+    fn act(&mut self, action: Decision) {
+        self.run.act(action, &self.rig.situation);
     }
 
     /// With the cable out, the adapter is still there.
@@ -80,7 +80,7 @@ impl Bench {
 
     fn tick(&mut self) {
         self.rig.run_for(LOOK);
-        self.run.tick(&self.rig.store).into_iter().for_each(|command| self.rig.command(command));
+        self.run.tick(&self.rig.situation).into_iter().for_each(|command| self.rig.command(command));
     }
 
     fn wait(&mut self, seconds: u64) {
@@ -103,7 +103,7 @@ impl Bench {
     fn approve(&mut self) {
         self.until_preview();
         self.rig.command(Command::EnableWrites(true));
-        self.act(Action::Approve { hazards_confirmed: true, lapses_overridden: false });
+        self.act(Decision::Approve { hazards_confirmed: true, lapses_overridden: false });
     }
 
     /// Goes to the end with an operator who agrees to everything.
@@ -118,12 +118,12 @@ impl Bench {
                 _ if self.report().phase.has_ended() => return self.report().clone(),
                 Some((index, question)) => {
                     let answer = if question.unit.is_some() { "280" } else { "yes" };
-                    self.act(Action::Answer(index, Answer::Given(answer.into())));
+                    self.act(Decision::Answer(index, Answer::Given(answer.into())));
                 }
                 None => {
                     self.approve();
                     if matches!(self.report().phase, Phase::Preview(_)) {
-                        self.act(Action::Abort("writes stay off".into()));
+                        self.act(Decision::Abort("writes stay off".into()));
                     }
                 }
             }
@@ -136,7 +136,7 @@ impl Bench {
     }
 
     fn value(&self, node: &str, field: &str) -> f64 {
-        let vehicle = &self.rig.store.vehicle;
+        let vehicle = &self.rig.situation.vehicle;
         let (node, field) = vehicle.find(&FieldRef::new(node, field)).unwrap();
         vehicle.reading(node, field, self.rig.now).unwrap().value.as_f64()
     }

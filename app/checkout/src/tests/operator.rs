@@ -9,10 +9,10 @@ const CLEAR: &str = r#"Confirm(name: "Clear", ask: "Clear?"),"#;
 fn a_waiver_needs_a_reason_and_shows_in_the_verdict_and_the_report() {
     let mut bench = Bench::of(&format!("{BATTERY} {CLEAR}"), "", &[Fault::LowBattery]);
     assert_eq!(bench.finish().tally(), "1 failed, 1 not run");
-    bench.act(Action::Waive(0, "  ".into()));
-    bench.act(Action::Waive(1, "only what failed can be waived".into()));
+    bench.act(Decision::Waive(0, "  ".into()));
+    bench.act(Decision::Waive(1, "only what failed can be waived".into()));
     assert_eq!(bench.finish().headline, "NO-GO (SIMULATION)");
-    bench.act(Action::Waive(0, "On ground power <today>".into()));
+    bench.act(Decision::Waive(0, "On ground power <today>".into()));
     let report = bench.finish();
     assert_eq!(report.headline, "GO with 1 waiver and 2 warnings (SIMULATION)");
     assert!(report.html().contains("<li>Battery: On ground power &lt;today&gt;</li>"));
@@ -22,7 +22,7 @@ fn a_waiver_needs_a_reason_and_shows_in_the_verdict_and_the_report() {
 fn a_list_in_which_nothing_passed_is_not_go() {
     let mut bench = Bench::of(BATTERY, "", &[Fault::LowBattery]);
     bench.finish();
-    bench.act(Action::Waive(0, "never mind".into()));
+    bench.act(Decision::Waive(0, "never mind".into()));
     assert_eq!(bench.finish().verdict, Some(Verdict::NoGo));
 }
 
@@ -30,7 +30,7 @@ fn a_list_in_which_nothing_passed_is_not_go() {
 fn a_waiver_does_not_cover_what_goes_wrong_later() {
     let mut bench = Bench::new(rig_with(&[Fault::UnexpectedNode]), demo_list());
     bench.finish();
-    bench.act(Action::Waive(0, "The camera belongs there".into()));
+    bench.act(Decision::Waive(0, "The camera belongs there".into()));
     bench.approve();
     bench.until(|bench| bench.report().question().is_some());
     assert_eq!(bench.step("Nodes and firmware").status, Status::Waived);
@@ -45,7 +45,7 @@ fn a_repeated_step_keeps_its_earlier_failure_on_record() {
     let mut bench = Bench::of(BATTERY, "", &[Fault::SilentNode]);
     bench.finish();
     bench.rig.faults.set(Fault::SilentNode, false);
-    bench.act(Action::Repeat(0));
+    bench.act(Decision::Repeat(0));
     assert_eq!(bench.report().verdict, None);
     let report = bench.finish();
     assert_go(&report);
@@ -56,10 +56,10 @@ fn a_repeated_step_keeps_its_earlier_failure_on_record() {
 fn a_pause_holds_the_next_step() {
     let mut bench = Bench::of(&format!("{BATTERY} {CLEAR}"), "", &[]);
     bench.until(|bench| bench.report().count(Status::Running) > 0);
-    bench.act(Action::Pause(true));
+    bench.act(Decision::Pause(true));
     bench.wait(5);
     assert_eq!((&bench.report().phase, bench.report().tally().as_str()), (&Phase::Paused, "1 passed, 1 to come"));
-    bench.act(Action::Pause(false));
+    bench.act(Decision::Pause(false));
     assert_go(&bench.finish());
 }
 
@@ -80,7 +80,7 @@ fn only_a_yes_or_a_reading_in_range_passes() {
     for (step, answer, passes) in cases {
         let mut bench = Bench::of(step, "", &[]);
         bench.until(|bench| bench.report().question().is_some());
-        bench.act(Action::Answer(0, answer.clone()));
+        bench.act(Decision::Answer(0, answer.clone()));
         assert_eq!(bench.finish().verdict == Some(Verdict::Go), passes, "{answer:?}");
     }
 }
@@ -88,7 +88,7 @@ fn only_a_yes_or_a_reading_in_range_passes() {
 #[test]
 fn an_answer_before_its_question_is_not_kept() {
     let mut bench = Bench::of(&format!("{BATTERY} {CLEAR}"), "", &[]);
-    bench.act(Action::Answer(1, Answer::Given("yes".into())));
+    bench.act(Decision::Answer(1, Answer::Given("yes".into())));
     bench.wait(8);
     assert!(bench.report().question().is_some());
 }

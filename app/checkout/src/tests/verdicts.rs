@@ -125,7 +125,7 @@ fn an_error_from_the_time_of_listening_is_no_go_and_is_in_the_report() {
     );
     assert!(report.events.iter().any(|event| event.kind == EventKind::Status) && report.html().contains("self-test"));
 
-    let number = bench.rig.store.events.complaints()[0].number;
+    let number = bench.rig.situation.events.complaints()[0].number;
     bench.rig.command(Command::AcknowledgeEvent(Acknowledgement::Complaint(number)));
     assert_go(&Bench::new(bench.rig, list(PRESSURE)).finish());
 }
@@ -346,7 +346,7 @@ fn a_blocked_write_needs_its_own_override() {
     bench.approve();
     bench.wait(1);
     assert_eq!(bench.writes(), 0);
-    bench.act(Action::Approve { hazards_confirmed: false, lapses_overridden: true });
+    bench.act(Decision::Approve { hazards_confirmed: false, lapses_overridden: true });
     assert_go(&bench.finish());
     assert!(bench.rig.live().writes.iter().any(|(_, write)| write.change == Change::Set(Value::Bool(true))));
 }
@@ -354,10 +354,10 @@ fn a_blocked_write_needs_its_own_override() {
 #[test]
 fn samples_that_cannot_be_read_back_are_no_go() {
     let (mut rig, _) = vehicle("", 1);
-    rig.store.history = padcheck_history::History::new(padcheck_history::Pager::start(0, std::env::temp_dir()));
+    rig.situation.history = padcheck_history::History::new(padcheck_history::Pager::start(0, std::env::temp_dir()));
     let mut bench = Bench::new(rig, list(&PRESSURE.replace("seconds: 1", "seconds: 6")));
     bench.until(|bench| bench.rig.now >= START + ms(7000));
-    let pager = bench.rig.store.history.pager().clone();
+    let pager = bench.rig.situation.history.pager().clone();
     pager.make_room();
     pager.lose_the_file();
     assert!(bench.finish().objections[0].contains("could not be read back"));
@@ -378,8 +378,8 @@ fn a_slow_vehicle_is_watched_long_enough_and_never_taken_for_silent() {
             (rig, tank)
         };
         let (mut rig, _) = connect();
-        let mut drafting = Drafting::new(Arc::default(), Default::default(), &rig.store);
-        let draft = std::iter::repeat_with(|| (rig.run_for(LOOK), drafting.tick(&rig.store)).1)
+        let mut drafting = Drafting::new(Arc::default(), Default::default(), &rig.situation);
+        let draft = std::iter::repeat_with(|| (rig.run_for(LOOK), drafting.tick(&rig.situation)).1)
             .flatten()
             .next()
             .unwrap()
@@ -455,10 +455,10 @@ fn a_formula_of_parameters_holds_its_value() {
 #[test]
 fn a_draft_takes_along_the_limits_that_are_not_in_force() {
     let (mut rig, _) = vehicle(r#"limits: {("Tank", "P"): (critical: (max: 2))}"#, 20);
-    let mut drafting = Drafting::new(rules_of(&rig), Default::default(), &rig.store);
+    let mut drafting = Drafting::new(rules_of(&rig), Default::default(), &rig.situation);
     let draft = loop {
         rig.run_for(LOOK);
-        if let Some(draft) = drafting.tick(&rig.store) {
+        if let Some(draft) = drafting.tick(&rig.situation) {
             break draft.unwrap();
         }
     };

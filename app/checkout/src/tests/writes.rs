@@ -27,11 +27,11 @@ fn nothing_is_written_without_both_the_switch_and_the_approval() {
     let Phase::Preview(writes) = &bench.report().phase else { unreachable!() };
     let shown: Vec<_> = writes.iter().map(|write| (write.text.as_str(), write.cleanup)).collect();
     assert_eq!(shown, [("Set EngineECU.purge to true, then put it back", false), ("Set PowerUnit.fan to 40 %", true)]);
-    bench.act(Action::Approve { hazards_confirmed: true, lapses_overridden: false });
+    bench.act(Decision::Approve { hazards_confirmed: true, lapses_overridden: false });
     bench.wait(1);
     bench.rig.command(Command::EnableWrites(true));
     bench.wait(1);
-    bench.act(Action::Abort("no".into()));
+    bench.act(Decision::Abort("no".into()));
     bench.wait(1);
     assert_eq!((bench.writes(), bench.report().verdict), (0, Some(Verdict::NoGo)));
 }
@@ -41,7 +41,7 @@ fn a_hazardous_write_needs_its_own_confirmation() {
     let mut bench = Bench::of(r#"Set(name: "Arm", parameter: ("3", "armed"), to: true)"#, "", &[]);
     bench.until_preview();
     bench.rig.command(Command::EnableWrites(true));
-    bench.act(Action::Approve { hazards_confirmed: false, lapses_overridden: false });
+    bench.act(Decision::Approve { hazards_confirmed: false, lapses_overridden: false });
     bench.wait(1);
     assert_eq!(bench.writes(), 0);
     assert_go(&bench.finish());
@@ -62,7 +62,7 @@ fn the_guards_of_the_lists_own_workspace_hold_under_another() {
 #[test]
 fn an_abort_puts_the_parameter_back_and_cleans_up() {
     let mut bench = purging(FAN);
-    bench.act(Action::Abort("enough".into()));
+    bench.act(Decision::Abort("enough".into()));
     assert_eq!(bench.finish().headline, "NO-GO, aborted (SIMULATION)");
     assert_eq!(
         (bench.writes(), bench.value("EngineECU", "purge"), bench.value("PowerUnit", "fan_percent")),
@@ -114,8 +114,8 @@ fn a_closed_connection_ends_the_run_although_time_stands_still() {
     let Bench { mut rig, mut run } = purging(FAN);
     rig.engine.stop(rig.now);
     rig.engine.close(rig.now);
-    rig.engine.publish(rig.now, &mut rig.store);
-    (0..5).for_each(|_| _ = run.tick(&rig.store));
+    rig.engine.publish(rig.now, &mut rig.situation);
+    (0..5).for_each(|_| _ = run.tick(&rig.situation));
     assert_eq!((run.report().verdict, left_changed(run.report())), (Some(Verdict::NoGo), vec![PURGE_IS_LEFT_ON]));
 }
 
@@ -189,7 +189,7 @@ fn going_on_after_a_clean_up_is_approved_anew_and_redoes_what_was_undone() {
     let mut bench = Bench::of(&format!("{FAN} {PURGE}"), FAN_BACK, &[Fault::StuckValve]);
     bench.finish();
     bench.rig.faults.set(Fault::StuckValve, false);
-    bench.act(Action::Repeat(1));
+    bench.act(Decision::Repeat(1));
     bench.wait(5);
     assert_eq!(bench.writes(), 4);
     assert_go(&bench.finish());

@@ -3,7 +3,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::store::WritePermit;
+use crate::situation::WritePermit;
 use padcheck_model::{ActionCall, ActionId, Change, FieldRef, Frame, Timestamp, WriteId};
 use padcheck_workspace::{Difference, Rules};
 

@@ -29,7 +29,7 @@ use padcheck_workspace::{Connection, DefinedBus, Rules};
 
 pub use self::recordings::Recordings;
 use crate::Source;
-use crate::store::{LiveState, SharedStore, Store};
+use crate::situation::{LiveState, SharedSituation, Situation};
 
 #[derive(Clone, Default)]
 pub struct Config {
@@ -47,7 +47,7 @@ pub struct Config {
 /// The handle of a running connection. Dropping it closes the adapters, finishes the recording, and waits for both.
 pub struct Station {
     commands: Option<Arc<Sender<Command>>>,
-    store: SharedStore,
+    situation: SharedSituation,
     clock: Clock,
     thread: Option<JoinHandle<()>>,
 }
@@ -63,7 +63,7 @@ pub enum ConnectError {
 }
 
 impl Station {
-    /// Returns at once; the store's role tells how connecting goes.
+    /// Returns at once; the situation's role tells how connecting goes.
     pub fn connect(config: Config) -> Result<Self, ConnectError> {
         config.connection.check()?;
         let (mut openers, mut simulated) = (Vec::new(), false);
@@ -90,16 +90,16 @@ impl Station {
         let buses: Vec<DefinedBus> = config.connection.define_buses()?;
         let clock = Clock::start();
         let engine = engine::Engine::with_buses(&config, &buses, origin, clock.now());
-        let mut store = Store::new(origin, clock.now());
-        store.live = Some(LiveState::default());
-        (store.defaults, store.rules) = (engine.defaults().clone(), engine.rules().clone());
-        let store = Arc::new(RwLock::new(store));
+        let mut situation = Situation::new(origin, clock.now());
+        situation.live = Some(LiveState::default());
+        (situation.defaults, situation.rules) = (engine.defaults().clone(), engine.rules().clone());
+        let situation = Arc::new(RwLock::new(situation));
         let (commands, inbox) = crossbeam_channel::bounded(4096);
         let thread = std::thread::spawn({
-            let store = store.clone();
-            move || thread::run(engine, config, openers, origin, clock, &inbox, &store)
+            let situation = situation.clone();
+            move || thread::run(engine, config, openers, origin, clock, &inbox, &situation)
         });
-        Ok(Self { commands: Some(Arc::new(commands)), store, clock, thread: Some(thread) })
+        Ok(Self { commands: Some(Arc::new(commands)), situation, clock, thread: Some(thread) })
     }
 
     /// Never waits. After the connection's end, commands are ignored.
@@ -113,8 +113,8 @@ impl Station {
         move |command| _ = commands.upgrade().map(|commands| commands.try_send(command))
     }
 
-    pub fn store(&self) -> &SharedStore {
-        &self.store
+    pub fn situation(&self) -> &SharedSituation {
+        &self.situation
     }
 
     pub fn clock(&self) -> Clock {
@@ -122,8 +122,8 @@ impl Station {
     }
 
     /// The time by which to judge what is stale. It runs on even if the station should hang.
-    pub fn now(&self, store: &Store) -> Timestamp {
-        store.now.max(self.clock.now() - Duration::from_millis(250))
+    pub fn now(&self, situation: &Situation) -> Timestamp {
+        situation.now.max(self.clock.now() - Duration::from_millis(250))
     }
 
     /// Starts to close, without waiting. The role ends once the adapters are closed and the recording is finished.

@@ -15,7 +15,7 @@ use padcheck_model::{Activity, Record, RecordItem, Rows, Setup, Timestamp, Vehic
 use padcheck_recording::Writer;
 use parking_lot::Mutex;
 
-use crate::store::{RecordingState, RecordingStatus};
+use crate::situation::{RecordingState, RecordingStatus};
 
 /// Twice a second, so that a power cut costs less than one.
 const FLUSH_PERIOD: Duration = Duration::from_millis(500);

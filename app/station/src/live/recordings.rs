@@ -7,7 +7,7 @@ use padcheck_model::{Activity, Event, EventKind, LossCause, Rows, Severity, Time
 
 use super::engine::Engine;
 use super::recorder::Recorder;
-use crate::store::{RecordingState, RecordingStatus};
+use crate::situation::{RecordingState, RecordingStatus};
 
 const LITTLE_TIME_LEFT: Duration = Duration::from_secs(600);
 

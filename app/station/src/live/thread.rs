@@ -11,12 +11,12 @@ use super::engine::Engine;
 use super::link::{Link, LinkReport, Opener};
 use super::recordings::Recordings;
 use super::{Command, Config};
-use crate::store::{Role, SharedStore, Store};
+use crate::situation::{Role, SharedSituation, Situation};
 
 const PUBLISH_PERIOD: Duration = Duration::from_millis(8);
 
-/// Whatever ends the thread, a panic too, the store must not go on saying that all is well.
-struct Epitaph<'a>(&'a SharedStore);
+/// Whatever ends the thread, a panic too, the situation must not go on saying that all is well.
+struct Epitaph<'a>(&'a SharedSituation);
 
 impl Drop for Epitaph<'_> {
     fn drop(&mut self) {
@@ -34,10 +34,10 @@ pub(super) fn run(
     origin: Origin,
     clock: Clock,
     inbox: &Receiver<Command>,
-    store: &SharedStore,
+    situation: &SharedSituation,
 ) {
-    let _epitaph = Epitaph(store);
-    let pager = store.read().history.pager().clone();
+    let _epitaph = Epitaph(situation);
+    let pager = situation.read().history.pager().clone();
     let mut recordings = Recordings::default();
     recordings.wanted = config.record_to;
     let (reporter, reports) = crossbeam_channel::bounded(4096);
@@ -77,7 +77,8 @@ pub(super) fn run(
             if let Some(cause) = pager.failure().filter(|_| !std::mem::replace(&mut pager_has_failed, true)) {
                 engine.say(0, Event::new(now, Severity::Alarm, EventKind::File, cause));
             }
-            let published = store.try_write().map(|mut store| publish(now, &mut engine, &recordings, &mut store));
+            let published =
+                situation.try_write().map(|mut situation| publish(now, &mut engine, &recordings, &mut situation));
             next_publishing = now + if published.is_some() { PUBLISH_PERIOD } else { PUBLISH_PERIOD / 8 };
         }
     }
@@ -93,10 +94,10 @@ pub(super) fn run(
     drop(links);
     recordings.finish(clock.now(), &mut engine);
     engine.close(clock.now());
-    publish(clock.now(), &mut engine, &recordings, &mut store.write());
+    publish(clock.now(), &mut engine, &recordings, &mut situation.write());
 }
 
-fn publish(now: Timestamp, engine: &mut Engine, recordings: &Recordings, store: &mut Store) {
-    engine.publish(now, store);
-    store.live.iter_mut().for_each(|live| live.recording = recordings.status());
+fn publish(now: Timestamp, engine: &mut Engine, recordings: &Recordings, situation: &mut Situation) {
+    engine.publish(now, situation);
+    situation.live.iter_mut().for_each(|live| live.recording = recordings.status());
 }

@@ -1,4 +1,4 @@
-//! A recording or a log, loaded into a store and looked at from any moment.
+//! A recording or a log, loaded into a situation and looked at from any moment.
 
 mod loader;
 mod moment;
@@ -19,34 +19,34 @@ use parking_lot::RwLock;
 
 pub use self::loader::Loader;
 pub use self::moment::Moment;
-use crate::store::{FileState, SharedStore, Store};
+use crate::situation::{FileState, SharedSituation, Situation};
 
-/// Loads a file on a thread of its own, so that the store can be used while it fills.
+/// Loads a file on a thread of its own, so that the situation can be used while it fills.
 pub struct Replay {
-    store: SharedStore,
+    situation: SharedSituation,
     cancelled: Arc<AtomicBool>,
     _thread: JoinHandle<()>,
 }
 
 impl Replay {
     pub fn open(path: &Path, options: DecodingOptions) -> Self {
-        let mut empty = Store::new(Origin::Unknown, Timestamp(0));
+        let mut empty = Situation::new(Origin::Unknown, Timestamp(0));
         empty.file = Some(FileState { path: path.into(), ..FileState::default() });
-        let (store, cancelled) = (Arc::new(RwLock::new(empty)), Arc::new(AtomicBool::new(false)));
+        let (situation, cancelled) = (Arc::new(RwLock::new(empty)), Arc::new(AtomicBool::new(false)));
         let thread = std::thread::spawn({
-            let (store, cancelled, path) = (store.clone(), cancelled.clone(), path.to_owned());
+            let (situation, cancelled, path) = (situation.clone(), cancelled.clone(), path.to_owned());
             move || {
-                let error = load(&path, &options, &folders::cache(), &store, &cancelled).err();
-                if let Some(file) = &mut store.write().file {
+                let error = load(&path, &options, &folders::cache(), &situation, &cancelled).err();
+                if let Some(file) = &mut situation.write().file {
                     (file.loaded, file.error, file.overview) = (true, error.map(|error| error.to_string()), None);
                 }
             }
         });
-        Self { store, cancelled, _thread: thread }
+        Self { situation, cancelled, _thread: thread }
     }
 
-    pub fn store(&self) -> &SharedStore {
-        &self.store
+    pub fn situation(&self) -> &SharedSituation {
+        &self.situation
     }
 }
 
@@ -66,11 +66,11 @@ pub fn load(
     path: &Path,
     options: &DecodingOptions,
     cache_folder: &Path,
-    store: &SharedStore,
+    situation: &SharedSituation,
     cancelled: &AtomicBool,
 ) -> Result<(), Error> {
     let mut loader = Loader::open(path, options, true)?;
-    let pager = store.read().history.pager().clone();
+    let pager = situation.read().history.pager().clone();
     let cache = Cache::of(path, &(choices(options) + &loader.decoding()), cache_folder);
     let mut overview = carried_overview(path, options).or_else(|| Overview::decode(&cache.as_ref()?.read()?, true));
     let (mut sketch, mut columns) = (overview.is_none().then(Sketch::default), Columns::default());
@@ -81,9 +81,9 @@ pub fn load(
             sketch.expect_seconds(loader.expected_seconds());
             sketch.add(&columns);
         }
-        let mut locked = store.write();
+        let mut locked = situation.write();
         loader.publish(&mut locked);
-        let Store { history, vehicle, file, .. } = &mut *locked;
+        let Situation { history, vehicle, file, .. } = &mut *locked;
         history.extend(&columns, vehicle);
         if let Some(file) = file {
             file.loaded = matches!(more, Ok(false));

@@ -1,7 +1,7 @@
 use padcheck_decoding::VehicleChange;
 use padcheck_model::{Timestamp, Vehicle};
 
-use crate::store::Store;
+use crate::situation::Situation;
 
 /// The vehicle as it was at a replay's cursor.
 #[derive(Default)]
@@ -21,14 +21,14 @@ impl Moment {
     /// Going forward costs only what has happened since; going back starts again from the file's start.
     ///
     /// While the disk is slow to give the values, there are none; see [`is_complete`](Self::is_complete).
-    pub fn move_to(&mut self, store: &Store, cursor: Timestamp) {
-        let Some(file) = &store.file else { return };
+    pub fn move_to(&mut self, situation: &Situation, cursor: Timestamp) {
+        let Some(file) = &situation.file else { return };
         if file.journal.full_from.is_some_and(|full| cursor >= full) {
-            *self = Self { shown: Some((cursor, store.now)), ..Self::default() };
+            *self = Self { shown: Some((cursor, situation.now)), ..Self::default() };
             return;
         }
         let wanted = file.journal.entries.partition_point(|(time, _)| *time <= cursor);
-        if self.shown == Some((cursor, store.now)) && wanted == self.applied {
+        if self.shown == Some((cursor, situation.now)) && wanted == self.applied {
             return;
         }
         if wanted < self.applied {
@@ -40,11 +40,11 @@ impl Moment {
                 VehicleChange::Layout(layout) => _ = self.vehicle.use_layout(layout.clone()),
             }
         }
-        let rewound = store.history.promptly(|history| history.rewind(&mut self.vehicle, cursor));
+        let rewound = situation.history.promptly(|history| history.rewind(&mut self.vehicle, cursor));
         if rewound.is_none() {
             self.vehicle.tables_mut().iter_mut().for_each(|table| (table.latest, table.previous) = Default::default());
         }
-        (self.applied, self.shown) = (wanted, rewound.map(|()| (cursor, store.now)));
+        (self.applied, self.shown) = (wanted, rewound.map(|()| (cursor, situation.now)));
     }
 
     /// If not, moving to the same cursor again may bring the values.

@@ -30,7 +30,7 @@ fn rig(text: &str) -> Rig {
 }
 
 fn lapses(rig: &Rig) -> Vec<String> {
-    rig.store.rules.lapse_lines(&rig.store.vehicle)
+    rig.situation.rules.lapse_lines(&rig.situation.vehicle)
 }
 
 #[track_caller]
@@ -56,7 +56,11 @@ fn guards_limits_and_formulas_hold_under_every_kind_of_key() {
         assert_eq!(lapses(&rig), [""; 0]);
         assert_not_sent(&mut rig, "Tank.p_target", Value::F32(30.0), "300 bar is outside its bounds, at most 40 bar");
         assert_eq!(rig.set("Tank.p_target", Value::F32(4.0)), WriteState::Confirmed);
-        assert_eq!((rig.store.alarms[0].level, rig.store.alarms[0].worst), (Level::Critical, Some(90.0)), "{limit}");
+        assert_eq!(
+            (rig.situation.alarms[0].level, rig.situation.alarms[0].worst),
+            (Level::Critical, Some(90.0)),
+            "{limit}"
+        );
         assert_eq!(rig.value("Derived.d"), Some(Value::F64(91.0)));
     }
 }
@@ -69,7 +73,7 @@ fn the_form_with_a_colon_has_raw_numbers() {
     ));
     assert_not_sent(&mut rig, "Tank.p_target", Value::F32(4.1), "at most 40 bar");
     assert_eq!(rig.set("Tank.p_target", Value::F32(4.0)), WriteState::Confirmed);
-    assert_eq!((rig.store.alarms[0].level, rig.value("Derived.d")), (Level::Warning, Some(Value::F64(45.0))));
+    assert_eq!((rig.situation.alarms[0].level, rig.value("Derived.d")), (Level::Warning, Some(Value::F64(45.0))));
 }
 
 #[test]
@@ -93,7 +97,7 @@ fn a_broken_guard_blocks_its_whole_node_until_it_is_mended_or_overridden() {
         rig.assert_said_once("sent, although the guard of Tank.");
         assert_eq!(rig.value("Tank.gain"), Some(Value::U8(6)));
 
-        let (rules, vehicle) = (rig.store.rules.clone(), &rig.store.vehicle);
+        let (rules, vehicle) = (rig.situation.rules.clone(), &rig.situation.vehicle);
         let [lapse] = rules.lapses(vehicle) else { panic!("{:?}", lapses(&rig)) };
         if let [key] = &lapse.mends(&rules, vehicle)[..] {
             rig.use_workspace(&lapse.mended(&workspace(&text), key).unwrap());
@@ -115,7 +119,7 @@ fn a_waiting_guard_blocks_the_parameters_of_its_name() {
         r#""Vessel:p_target""#,
     ] {
         let mut rig = rig(&format!("{NAMED}, guards: {{{key}: (bounds: (max: 40))}}"));
-        assert_eq!(rig.store.rules.lapses(&rig.store.vehicle)[0].standing, Standing::Waiting);
+        assert_eq!(rig.situation.rules.lapses(&rig.situation.vehicle)[0].standing, Standing::Waiting);
         assert_not_sent(&mut rig, "Tank.p_target", Value::F32(30.0), "is waiting");
         assert_eq!(rig.set("Tank.gain", Value::U8(6)), WriteState::Confirmed, "{key}");
     }
@@ -139,7 +143,7 @@ fn rules_under_a_name_with_an_id_hold_with_the_namesake_away() {
         rules(3),
         rules(4)
     ));
-    let raw = rig.store.rules.calibrations.get("Tank", "p_target").parse(DataType::F32, "35").unwrap();
+    let raw = rig.situation.rules.calibrations.get("Tank", "p_target").parse(DataType::F32, "35").unwrap();
     assert_eq!((raw, rig.set("Tank.p_target", raw)), (Value::F32(3.5), WriteState::Confirmed));
     assert_not_sent(&mut rig, "Tank.p_target", Value::F32(35.0), "350 bar is outside");
 }
@@ -151,7 +155,7 @@ fn a_namesake_that_joins_takes_no_limit_away_and_makes_the_key_an_error() {
     ));
     rig.nodes[0].push(tank(4, "Tank"));
     rig.run_for(ms(2000));
-    let alarms: Vec<_> = rig.store.alarms.iter().map(|it| (it.field.to_string(), it.worst, it.active)).collect();
+    let alarms: Vec<_> = rig.situation.alarms.iter().map(|it| (it.field.to_string(), it.worst, it.active)).collect();
     assert_eq!(alarms, ["Tank #3.p", "Tank #4.p"].map(|name| (name.into(), Some(90.0), Some(Level::Critical))));
     assert_eq!(
         lapses(&rig)[0],
@@ -175,7 +179,7 @@ fn every_kind_of_rule_that_is_not_in_force_is_listed_with_the_nearest_name() {
         "the calibration of Camera.zoom is waiting: no node is called \"Camera\"",
     ];
     assert_eq!(lapses(&rig), expected);
-    let formula = rig.store.rules.lapses(&rig.store.vehicle)[3].clone();
+    let formula = rig.situation.rules.lapses(&rig.situation.vehicle)[3].clone();
     rig.use_workspace(&formula.mended(&workspace(text), &FieldRef::new("Tank", "p")).unwrap());
     rig.run_for(ms(100));
     assert_eq!((rig.value("Derived.d"), lapses(&rig).len()), (Some(Value::F64(-45.0)), 3));
@@ -186,7 +190,7 @@ fn a_set_takes_the_same_keys_and_refuses_a_parameter_that_it_has_twice() {
     let rig = rig(NAMED);
     let differences = |entries: &str| {
         let set = ParameterSet::from_text(&format!("(version: 1, parameters: {{{entries}}})")).unwrap();
-        set.differences(&rig.store.vehicle, &rig.store.rules.calibrations, rig.now)
+        set.differences(&rig.situation.vehicle, &rig.situation.rules.calibrations, rig.now)
     };
     let changed =
         (FieldRef::new("Tank", "p_target"), Difference::Changed { found: Value::F32(1.0), wanted: Value::F32(3.5) });
@@ -227,5 +231,5 @@ fn a_formula_waits_for_a_slow_input_without_an_alarm() {
     ));
     rig.plug();
     rig.run_for(ms(30_000));
-    assert_eq!((&rig.store.alarms[..], rig.value("Derived.d")), (&[][..], Some(Value::F64(46.0))));
+    assert_eq!((&rig.situation.alarms[..], rig.value("Derived.d")), (&[][..], Some(Value::F64(46.0))));
 }

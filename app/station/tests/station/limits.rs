@@ -49,20 +49,20 @@ fn a_spike_of_one_sample_stays_listed_until_it_is_acknowledged() {
     send(&mut rig, &[15.0, 31.0]);
     let spike = rig.now;
     send(&mut rig, &[15.0, 15.0, 21.0, 15.0]);
-    let alarm = &rig.store.alarms[0];
+    let alarm = &rig.situation.alarms[0];
     assert_eq!((alarm.level, alarm.worst, alarm.worst_time, alarm.active), (Level::Critical, Some(31.0), spike, None));
     rig.assert_said_once("Tank.p is 31.0 bar, outside its critical band of at most 30 bar");
     rig.command(Command::Acknowledge(FieldRef::new("Tank", "p")));
-    assert_eq!(rig.store.alarms, []);
+    assert_eq!(rig.situation.alarms, []);
 }
 
 #[test]
 fn only_samples_in_a_row_trip_a_limit() {
     let mut rig = tank(3);
     send(&mut rig, &[25.0, 25.0, 15.0, 29.0, 9.0, 20.0, 21.0, 22.0]);
-    assert_eq!(rig.store.alarms, []);
+    assert_eq!(rig.situation.alarms, []);
     send(&mut rig, &[21.5]);
-    assert_eq!((rig.store.alarms[0].level, rig.store.alarms[0].worst), (Level::Warning, Some(22.0)));
+    assert_eq!((rig.situation.alarms[0].level, rig.situation.alarms[0].worst), (Level::Warning, Some(22.0)));
 }
 
 #[test]
@@ -71,9 +71,9 @@ fn an_acknowledged_alarm_comes_back_when_it_gets_worse_and_nan_is_the_worst() {
     send(&mut rig, &[25.0]);
     rig.command(Command::Acknowledge(FieldRef::new("Tank", "p")));
     send(&mut rig, &[26.0]);
-    assert!(rig.store.alarms[0].acknowledged);
+    assert!(rig.situation.alarms[0].acknowledged);
     send(&mut rig, &[f32::NAN, 40.0]);
-    let alarm = &rig.store.alarms[0];
+    let alarm = &rig.situation.alarms[0];
     assert!(!alarm.acknowledged && alarm.level == Level::Critical && alarm.worst.unwrap().is_nan());
 }
 
@@ -89,11 +89,16 @@ fn a_derived_field_uses_shown_values_and_stops_when_an_input_is_stale() {
     rig.faults.set(Fault::SilentNode, true);
     rig.run_for(ms(500));
     assert!(rig.reading("Derived.x").unwrap().stale);
-    assert_eq!(rig.store.vehicle.nodes().count(), 4);
+    assert_eq!(rig.situation.vehicle.nodes().count(), 4);
 }
 
 fn told(rig: &Rig) -> Vec<&str> {
-    rig.store.events.since(0).filter(|event| event.kind == EventKind::Limit).map(|event| event.text.as_str()).collect()
+    rig.situation
+        .events
+        .since(0)
+        .filter(|event| event.kind == EventKind::Limit)
+        .map(|event| event.text.as_str())
+        .collect()
 }
 
 #[test]
@@ -126,9 +131,9 @@ fn a_limited_field_that_stops_or_never_comes_is_an_alarm() {
     send(&mut rig, &[15.0; 100]);
     rig.run_for(ms(1200));
     assert_eq!(told(&rig), ["Tank.p has stopped, so a critical limit cannot be judged"]);
-    assert!(rig.store.alarms[0].has_stopped && rig.store.alarms[0].active == Some(Level::Critical));
+    assert!(rig.situation.alarms[0].has_stopped && rig.situation.alarms[0].active == Some(Level::Critical));
     send(&mut rig, &[15.0]);
-    assert_eq!((told(&rig).len(), rig.store.alarms[0].active), (2, None));
+    assert_eq!((told(&rig).len(), rig.situation.alarms[0].active), (2, None));
 
     let mut rig = tank(1);
     rig.run_for(ms(11_000));
@@ -156,7 +161,7 @@ fn a_limit_can_apply_only_while_a_condition_holds() {
     send_in_state(&mut rig, 0, &[1.0; 200]);
     send_in_state(&mut rig, 1, &[[5.0; 90], [20.0; 90], [20.0; 90]].concat());
     send_in_state(&mut rig, 0, &[[20.0; 90], [1.0; 90]].concat());
-    assert_eq!(rig.store.alarms, []);
+    assert_eq!(rig.situation.alarms, []);
     send_in_state(&mut rig, 0, &[20.0]);
     assert_eq!(told(&rig), ["Tank.p is 20.0 bar, outside its critical band of at most 2 bar while Tank.n is idle"]);
 }

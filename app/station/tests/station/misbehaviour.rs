@@ -117,7 +117,11 @@ fn after_a_reboot_parameters_and_locks_are_not_what_they_were() {
         (rig.value("PowerUnit.fan_percent"), rig.field("PowerUnit.fan_percent").1.locked),
         (Some(Value::U8(40)), None)
     );
-    assert_eq!(rig.store.vehicle.columns_of(&FieldRef::new("PowerUnit", "battery_mv")).len(), 1, "its plot goes on");
+    assert_eq!(
+        rig.situation.vehicle.columns_of(&FieldRef::new("PowerUnit", "battery_mv")).len(),
+        1,
+        "its plot goes on"
+    );
 }
 
 #[test]
@@ -287,7 +291,7 @@ proptest! {
             let noise = Frame::fd(Id::standard(rng.u16(2..4) << 5 | rng.u16(..4)), &data, true).unwrap();
             rig.inject(noise);
             rig.run_for(ms(rng.u64(..8)));
-            prop_assert!(!padcheck_station::explain(ProtocolKind::LiquidCan, 0, &noise, &rig.store.vehicle).is_empty());
+            prop_assert!(!padcheck_station::explain(ProtocolKind::LiquidCan, 0, &noise, &rig.situation.vehicle).is_empty());
         }
         prop_assert_eq!(distinct(rig.samples("Tank", "p")), [Value::F32(1.5)]);
         prop_assert!(rig.sent.iter().all(|(.., frame)| matches!(frame.data()[0], 0 | 40 | 60)));

@@ -11,7 +11,7 @@ use padcheck_recording::{Reader, Writer, overview};
 use padcheck_rig::{Rig, ms};
 use padcheck_station::live::Recordings;
 use padcheck_station::replay::load;
-use padcheck_station::store::{FileState, Store};
+use padcheck_station::situation::{FileState, Situation};
 use parking_lot::RwLock;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -144,13 +144,13 @@ fn records_of(path: &Path) -> (Vec<Record>, bool) {
     (std::iter::from_fn(|| reader.next().unwrap()).collect(), reader.is_intact())
 }
 
-/// The store after the first piece of the file, or after all of it.
-fn open(path: &Path, options: &DecodingOptions, whole: bool) -> Store {
-    let mut store = Store::new(padcheck_model::Origin::Unknown, Timestamp(0));
-    store.file = Some(FileState::default());
-    let store = Arc::new(RwLock::new(store));
-    load(path, options, &path.with_file_name("cache"), &store, &AtomicBool::new(!whole)).unwrap();
-    Arc::into_inner(store).unwrap().into_inner()
+/// The situation after the first piece of the file, or after all of it.
+fn open(path: &Path, options: &DecodingOptions, whole: bool) -> Situation {
+    let mut situation = Situation::new(padcheck_model::Origin::Unknown, Timestamp(0));
+    situation.file = Some(FileState::default());
+    let situation = Arc::new(RwLock::new(situation));
+    load(path, options, &path.with_file_name("cache"), &situation, &AtomicBool::new(!whole)).unwrap();
+    Arc::into_inner(situation).unwrap().into_inner()
 }
 
 fn overview_at_start(path: &Path, options: &DecodingOptions) -> Option<Overview> {

@@ -11,19 +11,19 @@ use padcheck_rig::{Rig, START, ms};
 use padcheck_simulator::Fault;
 use padcheck_station::replay::{Loader, Moment};
 use padcheck_station::save_csv;
-use padcheck_station::store::Store;
+use padcheck_station::situation::Situation;
 use padcheck_workspace::{Rules, Workspace};
 use parking_lot::RwLock;
 
-fn load(path: &Path, options: &DecodingOptions) -> Store {
-    let (mut loader, mut store) =
-        (Loader::open(path, options, true).unwrap(), Store::new(Origin::Unknown, Timestamp(0)));
+fn load(path: &Path, options: &DecodingOptions) -> Situation {
+    let (mut loader, mut situation) =
+        (Loader::open(path, options, true).unwrap(), Situation::new(Origin::Unknown, Timestamp(0)));
     while loader.read(Timestamp::MAX).unwrap() {}
-    loader.publish(&mut store);
-    store
+    loader.publish(&mut situation);
+    situation
 }
 
-pub(super) fn replay(rig: &Rig, records: &[Record], options: &DecodingOptions) -> Store {
+pub(super) fn replay(rig: &Rig, records: &[Record], options: &DecodingOptions) -> Situation {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("test.mcap");
     let mut writer = Writer::create(&path, &rig.engine.setup()).unwrap();
@@ -48,10 +48,10 @@ fn picture(vehicle: &Vehicle, now: Timestamp) -> Vec<String> {
         .collect()
 }
 
-fn count(store: &Store, node: &str, field: &str) -> usize {
-    store
+fn count(situation: &Situation, node: &str, field: &str) -> usize {
+    situation
         .history
-        .samples(&Track::of(&FieldRef::new(node, field), &store.vehicle), Timestamp(0)..=Timestamp::MAX)
+        .samples(&Track::of(&FieldRef::new(node, field), &situation.vehicle), Timestamp(0)..=Timestamp::MAX)
         .count()
 }
 
@@ -69,23 +69,23 @@ fn the_state_at_the_cursor_is_the_state_that_was_live() {
     for act in acts {
         act(&mut rig);
         rig.run_for(ms(2730));
-        moments.push((rig.now, picture(&rig.store.vehicle, rig.now)));
+        moments.push((rig.now, picture(&rig.situation.vehicle, rig.now)));
         rig.run_for(ms(1));
     }
-    let (store, mut moment) = (replay(&rig, &rig.records, &DecodingOptions::default()), Moment::default());
+    let (situation, mut moment) = (replay(&rig, &rig.records, &DecodingOptions::default()), Moment::default());
     // While the adapter is out there are no frames to tell a replay that heartbeats go unanswered.
     for index in [5, 0, 1, 2, 3, 1] {
         let (time, live) = &moments[index];
-        moment.move_to(&store, *time);
+        moment.move_to(&situation, *time);
         assert_eq!(&picture(moment.vehicle(), *time), live, "moment {index}");
     }
-    moment.move_to(&store, moments[4].0);
+    moment.move_to(&situation, moments[4].0);
     assert!(picture(moment.vehicle(), moments[4].0).iter().all(|line| line.contains("stale: true")));
     assert_eq!(
-        (store.origin, count(&store, "OxECU", "p_tank")),
+        (situation.origin, count(&situation, "OxECU", "p_tank")),
         (Origin::Simulation, rig.samples("OxECU", "p_tank").len())
     );
-    assert_eq!(store.events.landmarks().count(), 4);
+    assert_eq!(situation.events.landmarks().count(), 4);
 }
 
 #[test]
@@ -93,13 +93,13 @@ fn a_recording_that_starts_late_decodes_by_itself() {
     let mut rig = Rig::serving();
     rig.records = rig.engine.descriptions(rig.now);
     rig.run_for(ms(1000));
-    let store = replay(&rig, &rig.records, &DecodingOptions::default());
-    let (node, field) = store.vehicle.find(&FieldRef::new("EngineECU", "igniter_ms")).unwrap();
+    let situation = replay(&rig, &rig.records, &DecodingOptions::default());
+    let (node, field) = situation.vehicle.find(&FieldRef::new("EngineECU", "igniter_ms")).unwrap();
     assert_eq!(
-        (node.state(), store.vehicle.reading(node, field, store.now).unwrap().value),
+        (node.state(), situation.vehicle.reading(node, field, situation.now).unwrap().value),
         ("answering", Value::U16(800))
     );
-    assert_eq!(count(&store, "EngineECU", "p_chamber"), 100);
+    assert_eq!(count(&situation, "EngineECU", "p_chamber"), 100);
 }
 
 #[test]
@@ -109,9 +109,9 @@ fn a_node_with_holes_in_its_description_keeps_its_name_and_its_holes_in_a_late_r
     rig.run_for(ms(400));
     rig.records = rig.engine.descriptions(rig.now);
     rig.run_for(ms(500));
-    let store = replay(&rig, &rig.records, &DecodingOptions::default());
+    let situation = replay(&rig, &rig.records, &DecodingOptions::default());
     assert_eq!(
-        (store.vehicle.find_node("EngineECU").unwrap().state(), count(&store, "EngineECU", "thrust")),
+        (situation.vehicle.find_node("EngineECU").unwrap().state(), count(&situation, "EngineECU", "thrust")),
         ("incomplete", 50)
     );
 }
@@ -124,15 +124,16 @@ fn early_telemetry_is_decoded_with_a_description_from_later_or_from_the_workspac
     let early = rig.records.clone();
     rig.command(padcheck_station::live::Command::Describe);
     rig.run_for(ms(1000));
-    let is_assumed =
-        |store: &Store| store.events.since(0).filter(|event| event.text.contains("assumed description")).count() == 4;
+    let is_assumed = |situation: &Situation| {
+        situation.events.since(0).filter(|event| event.text.contains("assumed description")).count() == 4
+    };
 
     let from_later = replay(&rig, &rig.records, &DecodingOptions::default());
     assert_eq!((count(&from_later, "EngineECU", "p_chamber"), is_assumed(&from_later)), (600, true));
     assert_eq!(from_later.vehicle.find_node("3").unwrap().knowledge, Knowledge::Complete);
 
     assert_eq!(count(&replay(&rig, &early, &DecodingOptions::default()), "EngineECU", "p_chamber"), 0);
-    let nodes = rig.store.vehicle.nodes().map(|node| (*node.description).clone()).collect();
+    let nodes = rig.situation.vehicle.nodes().map(|node| (*node.description).clone()).collect();
     let rules = Some(Arc::new(Rules::new(&Workspace { nodes, ..Workspace::default() }).unwrap()));
     let from_workspace = replay(&rig, &early, &DecodingOptions { rules, ..DecodingOptions::default() });
     assert_eq!((count(&from_workspace, "EngineECU", "p_chamber"), is_assumed(&from_workspace)), (500, true));
@@ -146,13 +147,13 @@ fn the_teams_own_logs_give_no_warning_but_their_nodes_own_and_every_sample() {
         ("v1_3-fixed-size", "Fuel ECU (old firmware)", "vent_count", 30),
     ] {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../../tests/data/liquidcan/{name}.log"));
-        let store = load(&path, &DecodingOptions::default());
-        let warnings: Vec<_> = store
+        let situation = load(&path, &DecodingOptions::default());
+        let warnings: Vec<_> = situation
             .events
             .since(0)
             .filter(|event| event.severity > Severity::Info && event.kind != EventKind::Status)
             .collect();
-        assert_eq!((warnings, count(&store, node, field)), (vec![], samples));
+        assert_eq!((warnings, count(&situation, node, field)), (vec![], samples));
     }
 }
 
@@ -167,7 +168,7 @@ fn a_plots_data_is_saved_sample_for_sample() {
         folder.path().join("plot.csv"),
         [FieldRef::new("FuelECU", "p_tank"), FieldRef::new("PowerUnit", "battery_mv")],
     );
-    save_csv(&Arc::new(RwLock::new(rig.store)), &rules, &fields, START..=Timestamp::MAX, &path).unwrap();
+    save_csv(&Arc::new(RwLock::new(rig.situation)), &rules, &fields, START..=Timestamp::MAX, &path).unwrap();
     let text = std::fs::read_to_string(path).unwrap();
     let header: Vec<&str> = text.lines().next().unwrap().split(',').collect();
     assert!(header.contains(&"PowerUnit.battery [V]"), "{header:?}");

@@ -6,7 +6,7 @@ use padcheck_model::*;
 use padcheck_rig::{Rig, START, ms};
 use padcheck_simulator::Fault;
 use padcheck_station::live::{Command, Config, WriteJob};
-use padcheck_station::store::{MonitorReason, Role};
+use padcheck_station::situation::{MonitorReason, Role};
 
 const HEARTBEAT: u8 = 40;
 const SET: u8 = 50;
@@ -116,7 +116,7 @@ fn rule_2_a_bus_that_gives_only_errors_is_not_disturbed() {
         rig.inject_activity(Activity::Error(BusError { classes: BusError::PROTOCOL, data: [0; 8] }));
         rig.run_for(ms(100));
     }
-    assert_eq!(rig.store.buses[0].health.diagnosis, Some(Diagnosis::OnlyErrors));
+    assert_eq!(rig.situation.buses[0].health.diagnosis, Some(Diagnosis::OnlyErrors));
     assert_eq!((&rig.live().role, rig.talking[0]), (&Role::Monitor(MonitorReason::OnlyErrors), false));
 }
 

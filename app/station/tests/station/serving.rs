@@ -31,7 +31,7 @@ fn a_quiet_node_is_found_when_the_cable_is_plugged_in_late() {
     (rig.towards_nodes, rig.towards_station) = (Box::new(|_| vec![]), Box::new(|_| vec![]));
     rig.plug();
     rig.run_for(ms(5200));
-    assert_eq!(rig.store.buses[0].health.diagnosis, Some(Diagnosis::Silent));
+    assert_eq!(rig.situation.buses[0].health.diagnosis, Some(Diagnosis::Silent));
     (rig.towards_nodes, rig.towards_station) = (Box::new(|frame| vec![frame]), Box::new(|frame| vec![frame]));
     rig.run_for(ms(1500));
     assert_eq!(rig.value("Lights.gain"), Some(Value::U8(5)));
@@ -95,7 +95,7 @@ fn differing_protocol_versions_are_pointed_out() {
     rig.faults.set(Fault::OtherProtocol, true);
     rig.run_for(ms(3000));
     rig.assert_said_once("different versions of LiquidCAN");
-    assert!(rig.store.vehicle.protocol_hashes_differ());
+    assert!(rig.situation.vehicle.protocol_hashes_differ());
 }
 
 #[test]
@@ -156,7 +156,7 @@ fn each_node_is_served_on_its_own_bus_and_relaying_is_a_choice() {
         rig.sent.iter().any(|(_, bus, frame)| *bus == 0 && frame.to_string() == "149##133010008"),
         "the answer goes back"
     );
-    assert_eq!(rig.store.vehicle.nodes().count(), 2, "a relayed frame makes no node on the other bus");
+    assert_eq!(rig.situation.vehicle.nodes().count(), 2, "a relayed frame makes no node on the other bus");
 }
 
 #[test]
@@ -169,7 +169,7 @@ fn the_load_is_that_of_the_wire_and_trouble_is_put_in_words() {
         rig.run_for(ms(1));
     }
     // 49 bits at 1 Mbit/s and 549 at 4 Mbit/s, with stuffing, in each millisecond.
-    let health = &rig.store.buses[0].health;
+    let health = &rig.situation.buses[0].health;
     assert!((health.load.unwrap() - 0.192).abs() < 0.002, "{:?}", health.load);
     assert_eq!(health.foreign, 1100);
 
@@ -177,5 +177,5 @@ fn the_load_is_that_of_the_wire_and_trouble_is_put_in_words() {
     rig.inject_activity(Activity::Lost(LossCause::Unacknowledged, 3));
     rig.run_for(ms(600));
     rig.assert_said_once("Nobody acknowledges: check the cable, the termination and the bit rate");
-    assert_eq!(rig.store.buses[0].health.losses[&LossCause::Unacknowledged], 3);
+    assert_eq!(rig.situation.buses[0].health.losses[&LossCause::Unacknowledged], 3);
 }

@@ -10,16 +10,17 @@ use padcheck_model::*;
 use padcheck_recording::Reader;
 use padcheck_rig::Rig;
 use padcheck_station::live::{Command, Config, Opener, Station};
-use padcheck_station::store::{LiveState, RecordingState, Role, Store};
+use padcheck_station::situation::{LiveState, RecordingState, Role, Situation};
 
 #[track_caller]
-fn wait(station: &Station, is_done: impl Fn(&Store, &LiveState) -> bool) {
+fn wait(station: &Station, is_done: impl Fn(&Situation, &LiveState) -> bool) {
     let started = Instant::now();
-    while !station.store().try_read().is_some_and(|store| is_done(&store, store.live.as_ref().unwrap())) {
+    while !station.situation().try_read().is_some_and(|situation| is_done(&situation, situation.live.as_ref().unwrap()))
+    {
         assert!(
             started.elapsed() < Duration::from_secs(60),
             "{:#?}",
-            station.store().read().events.since(0).collect::<Vec<_>>()
+            station.situation().read().events.since(0).collect::<Vec<_>>()
         );
         std::thread::sleep(Duration::from_millis(10));
     }
@@ -41,17 +42,17 @@ fn a_failing_disk_raises_an_alarm_while_heartbeats_go_on_and_recording_continues
     let mut station = Station::connect(Rig::config()).unwrap();
     wait(&station, |_, live| live.role == Role::Server);
     station.send(Command::StartRecording(not_a_folder.join("run.mcap")));
-    wait(&station, |store, _| {
-        store.events.alarms_since(0).any(|(_, alarm)| alarm.text.starts_with("Recording has stopped"))
+    wait(&station, |situation, _| {
+        situation.events.alarms_since(0).any(|(_, alarm)| alarm.text.starts_with("Recording has stopped"))
     });
-    let sent = station.store().read().buses[0].health.sent;
+    let sent = station.situation().read().buses[0].health.sent;
     station.send(Command::StartRecording(elsewhere.clone()));
-    wait(&station, |store, live| {
-        store.buses[0].health.sent > sent + 40 && live.recording.as_ref().unwrap().time_left.is_some()
+    wait(&station, |situation, live| {
+        situation.buses[0].health.sent > sent + 40 && live.recording.as_ref().unwrap().time_left.is_some()
     });
     station.close();
     assert_eq!(
-        station.store().read().live.as_ref().unwrap().recording.as_ref().unwrap().state,
+        station.situation().read().live.as_ref().unwrap().recording.as_ref().unwrap().state,
         RecordingState::Finished
     );
     assert!(frames_in(&elsewhere) > 100);
@@ -64,8 +65,8 @@ fn a_panic_in_the_window_or_a_command_leaves_a_finished_recording() {
     let config = Config { record_to: Some(path.clone()), ..Rig::config() };
     let owner = std::thread::spawn(|| {
         let station = Station::connect(config).unwrap();
-        wait(&station, |store, _| store.buses.first().is_some_and(|bus| bus.health.received > 100));
-        let _held = station.store().read();
+        wait(&station, |situation, _| situation.buses.first().is_some_and(|bus| bus.health.received > 100));
+        let _held = station.situation().read();
         panic!("a fault while drawing");
     });
     assert!(owner.join().is_err());
@@ -126,10 +127,10 @@ fn at_a_wrong_bit_rate_it_only_listens_until_the_right_one_is_found() {
         Box::new(bus.attach(&Settings::default(), padcheck_drivers::Clock::start())),
     );
     let station = Station::start(Rig::config(), vec![Picky::opener(bus, Arc::default())], Origin::Simulation).unwrap();
-    wait(&station, |_, live| live.role == Role::Monitor(padcheck_station::store::MonitorReason::OnlyErrors));
+    wait(&station, |_, live| live.role == Role::Monitor(padcheck_station::situation::MonitorReason::OnlyErrors));
     station.send(Command::FindBitrate { bus: 0 });
-    wait(&station, |store, live| live.role == Role::Server && store.vehicle.find_node("OxECU").is_ok());
-    let bus = station.store().read().buses[0].clone();
+    wait(&station, |situation, live| live.role == Role::Server && situation.vehicle.find_node("OxECU").is_ok());
+    let bus = station.situation().read().buses[0].clone();
     assert_eq!((bus.setup.bitrate, bus.rate_was_found), (Some(500_000), true));
 }
 

@@ -18,7 +18,7 @@ fn the_value_shown_is_the_one_that_the_node_confirmed() {
     assert_eq!(rig.sent_of_type(50)[0].1.to_string(), "023##132048403");
     assert_eq!(rig.set(IGNITER, Value::U16(9000)), WriteState::Altered(Value::U16(5000)));
     assert_eq!(rig.value(IGNITER), Some(Value::U16(5000)));
-    assert_eq!(rig.store.vehicle.previous_value(rig.field(IGNITER).1).unwrap().0, Value::U16(900));
+    assert_eq!(rig.situation.vehicle.previous_value(rig.field(IGNITER).1).unwrap().0, Value::U16(900));
 }
 
 #[test]
@@ -129,15 +129,15 @@ fn the_demo_engine_fires_and_disarms_itself() {
 #[test]
 fn a_parameter_set_writes_only_what_differs_and_reads_it_back() {
     let mut rig = Rig::writing();
-    let saved = ParameterSet::capture(&rig.store.vehicle, rig.now).unwrap();
+    let saved = ParameterSet::capture(&rig.situation.vehicle, rig.now).unwrap();
     let saved = ParameterSet::from_text(&saved.to_text().unwrap()).unwrap();
     assert_eq!(
-        (saved.parameters.len(), saved.differences(&rig.store.vehicle, &Calibrations::default(), rig.now)),
+        (saved.parameters.len(), saved.differences(&rig.situation.vehicle, &Calibrations::default(), rig.now)),
         (16, vec![])
     );
     rig.set(IGNITER, Value::U16(1));
     rig.set("FuelECU.p_target", Value::F32(0.1));
-    let differences = saved.differences(&rig.store.vehicle, &Calibrations::default(), rig.now);
+    let differences = saved.differences(&rig.situation.vehicle, &Calibrations::default(), rig.now);
     assert_eq!(
         differences[0],
         (
@@ -165,14 +165,14 @@ fn a_parameter_set_is_not_saved_with_holes() {
     let mut rig = Rig::serving();
     rig.faults.set(padcheck_simulator::Fault::SilentNode, true);
     rig.run_for(ms(3000));
-    assert!(ParameterSet::capture(&rig.store.vehicle, rig.now).unwrap_err().contains("PowerUnit.fan_percent"));
+    assert!(ParameterSet::capture(&rig.situation.vehicle, rig.now).unwrap_err().contains("PowerUnit.fan_percent"));
 }
 
 #[test]
 fn a_parameter_set_of_format_1_opens() {
     let set = ParameterSet::from_text(include_str!("../../../../tests/data/formats/parameters-1.ron")).unwrap();
     let rig = Rig::serving();
-    let differences = set.differences(&rig.store.vehicle, &Calibrations::default(), rig.now);
+    let differences = set.differences(&rig.situation.vehicle, &Calibrations::default(), rig.now);
     assert_eq!(set.parameters.len(), 6);
     assert_eq!(
         differences,

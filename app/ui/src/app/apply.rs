@@ -7,95 +7,95 @@ use padcheck_history::Acknowledgement;
 use padcheck_station::live::{Command, WriteRequest, prepare_action};
 
 use super::App;
-use crate::action::{Action, FilePurpose};
+use crate::intent::{FilePurpose, Intent};
 use crate::theme;
 
 /// Good news goes by itself; an error stays until it is dismissed.
 const NOTICE_SECONDS: f64 = 6.0;
 
 impl App {
-    pub fn apply(&mut self, action: Action) {
-        let action = match action {
-            Action::Confirmed(action) => *action,
-            action => match self.question_before(&action) {
-                Some(question) => return self.dialogs.ask(question, self.as_asked(action)),
-                None => action,
+    pub fn apply(&mut self, intent: Intent) {
+        let intent = match intent {
+            Intent::Confirmed(intent) => *intent,
+            intent => match self.question_before(&intent) {
+                Some(question) => return self.dialogs.ask(question, self.as_asked(intent)),
+                None => intent,
             },
         };
-        if let Err(text) = self.carry_out(action) {
-            self.apply(Action::error(text));
+        if let Err(text) = self.carry_out(intent) {
+            self.apply(Intent::error(text));
         }
     }
 
     /// A yes covers what its question said, and nothing that came after.
-    fn as_asked(&self, action: Action) -> Action {
-        let Action::Write(request) = action else { return action };
-        Action::Write(WriteRequest {
+    fn as_asked(&self, intent: Intent) -> Intent {
+        let Intent::Write(request) = intent else { return intent };
+        Intent::Write(WriteRequest {
             hazard_confirmed: self.is_hazardous(&request),
             overrides_lapses: self.block(&request).is_some(),
             ..request
         })
     }
 
-    fn carry_out(&mut self, action: Action) -> Result<(), String> {
-        match action {
-            Action::Confirmed(_) => self.apply(action),
-            Action::Connect { .. } | Action::RunDemo(_) | Action::Open { .. } if self.session.live().is_some() => {
+    fn carry_out(&mut self, intent: Intent) -> Result<(), String> {
+        match intent {
+            Intent::Confirmed(_) => self.apply(intent),
+            Intent::Connect { .. } | Intent::RunDemo(_) | Intent::Open { .. } if self.session.live().is_some() => {
                 self.close_session();
-                self.after_disconnect = Some(Action::Confirmed(Box::new(action)));
+                self.after_disconnect = Some(Intent::Confirmed(Box::new(intent)));
             }
-            Action::Connect { connection, take_over } => self.connect(connection, take_over)?,
-            Action::RunDemo(protocol) => self.connect(padcheck_workspace::Connection::demo(protocol), false)?,
-            Action::Open { path, protocol } => self.open_file(path, protocol),
-            Action::Decode(decoding) => self.decode_file(*decoding),
-            Action::Close => self.close_session(),
-            Action::Quit => {
+            Intent::Connect { connection, take_over } => self.connect(connection, take_over)?,
+            Intent::RunDemo(protocol) => self.connect(padcheck_workspace::Connection::demo(protocol), false)?,
+            Intent::Open { path, protocol } => self.open_file(path, protocol),
+            Intent::Decode(decoding) => self.decode_file(*decoding),
+            Intent::Close => self.close_session(),
+            Intent::Quit => {
                 self.is_quitting = true;
                 self.ctx.send_viewport_cmd(ViewportCommand::Close);
             }
 
-            Action::Station(command) => self.send(command),
-            Action::Write(request) => self.send(request.into()),
-            Action::Run(offer, arguments) => self.send(Command::Act(prepare_action(&offer, &arguments)?)),
-            Action::Record => self.send(Command::StartRecording(self.new_recording_path())),
-            Action::Marker => self.send(Command::Marker { time: None, note: String::new() }),
-            Action::Checkout(action) => self.use_checkout(action)?,
+            Intent::Station(command) => self.send(command),
+            Intent::Write(request) => self.send(request.into()),
+            Intent::Run(offer, arguments) => self.send(Command::Act(prepare_action(&offer, &arguments)?)),
+            Intent::Record => self.send(Command::StartRecording(self.new_recording_path())),
+            Intent::Marker => self.send(Command::Marker { time: None, note: String::new() }),
+            Intent::Checkout(intent) => self.use_checkout(intent)?,
 
-            Action::Choose(purpose) => self.choose_file(purpose),
-            Action::Chosen(purpose, path) => self.use_file(purpose, path)?,
-            Action::Show(kind) => self.show_dialog(kind),
-            Action::Notify(notice) => self.notice = Some((notice, self.seconds())),
-            Action::DismissNotice => self.notice = None,
-            Action::AcknowledgeEvent(number) => {
+            Intent::Choose(purpose) => self.choose_file(purpose),
+            Intent::Chosen(purpose, path) => self.use_file(purpose, path)?,
+            Intent::Show(kind) => self.show_dialog(kind),
+            Intent::Notify(notice) => self.notice = Some((notice, self.seconds())),
+            Intent::DismissNotice => self.notice = None,
+            Intent::AcknowledgeEvent(number) => {
                 self.acknowledged = number + 1;
                 self.send(Command::AcknowledgeEvent(Acknowledgement::Alarms(number)));
             }
-            Action::Mute(is_muted) => self.siren.mute(is_muted),
-            Action::TestSound => self.siren.test(),
-            Action::ReloadWorkspace => self.document.path.clone().map_or(Ok(()), |path| self.open_workspace(&path))?,
+            Intent::Mute(is_muted) => self.siren.mute(is_muted),
+            Intent::TestSound => self.siren.test(),
+            Intent::ReloadWorkspace => self.document.path.clone().map_or(Ok(()), |path| self.open_workspace(&path))?,
 
-            Action::NewWorkspace => self.replace_own_document(Default::default()),
-            Action::SaveWorkspace => match self.document.path.clone() {
+            Intent::NewWorkspace => self.replace_own_document(Default::default()),
+            Intent::SaveWorkspace => match self.document.path.clone() {
                 Some(path) => self.save_workspace(&path)?,
                 None => self.choose_file(FilePurpose::SaveWorkspace),
             },
-            Action::UseOwnWorkspace => {
+            Intent::UseOwnWorkspace => {
                 self.return_to_own_document();
                 self.use_rules();
             }
-            Action::EditWorkspace(workspace) => self.edit_workspace(*workspace)?,
-            Action::UndoLayout => self.document.step(true),
-            Action::RedoLayout => self.document.step(false),
-            Action::AddPane(tile) => self.document.panes.add(&tile),
-            Action::ToggleField(field) => self.document.panes.toggle_field(field),
-            Action::Tare(field) => self.tare(&field)?,
-            Action::ChangeSettings(settings) => {
+            Intent::EditWorkspace(workspace) => self.edit_workspace(*workspace)?,
+            Intent::UndoLayout => self.document.step(true),
+            Intent::RedoLayout => self.document.step(false),
+            Intent::AddPane(tile) => self.document.panes.add(&tile),
+            Intent::ToggleField(field) => self.document.panes.toggle_field(field),
+            Intent::Tare(field) => self.tare(&field)?,
+            Intent::ChangeSettings(settings) => {
                 self.settings = *settings;
                 self.use_settings();
                 self.save_last_state();
             }
-            Action::SearchFields => self.tree.focus_search(),
-            Action::ShowMoment(time, field) => {
+            Intent::SearchFields => self.tree.focus_search(),
+            Intent::ShowMoment(time, field) => {
                 self.time.show_moment(time);
                 self.document.panes.reveal_plot(field);
             }

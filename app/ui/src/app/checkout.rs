@@ -11,16 +11,16 @@ use padcheck_model::ProtocolKind;
 use padcheck_report::{Report, Verdict};
 
 use super::App;
-use crate::action::{Action, CheckoutAction};
+use crate::intent::{CheckoutIntent, Intent};
 use crate::session::Session;
 
 const BUSY: &str = "A checkout or a draft is under way. Let it end, or abort it, first.";
 
 impl App {
-    pub(super) fn use_checkout(&mut self, action: CheckoutAction) -> Result<(), String> {
-        match action {
-            CheckoutAction::Run | CheckoutAction::Draft if self.desk.is_busy() => return Err(BUSY.into()),
-            CheckoutAction::Run => {
+    pub(super) fn use_checkout(&mut self, intent: CheckoutIntent) -> Result<(), String> {
+        match intent {
+            CheckoutIntent::Run | CheckoutIntent::Draft if self.desk.is_busy() => return Err(BUSY.into()),
+            CheckoutIntent::Run => {
                 // A run that cannot start must not leave the last GO on the screen.
                 (self.desk.run, self.desk.report) = (None, None);
                 // It may have been edited since it was opened.
@@ -31,10 +31,10 @@ impl App {
                 let options = RunOptions { operator: self.desk.operator.clone(), ..RunOptions::default() };
                 (self.desk.run, self.desk.draft) = (Some(Checkout::start(self.feed()?, file, options)), None);
             }
-            CheckoutAction::Draft => self.desk.drafting = Some(DraftJob::start(self.feed()?, Default::default())),
-            CheckoutAction::DropDraft => (self.desk.drafting, self.desk.draft) = (None, None),
-            CheckoutAction::Operator(name) => self.desk.operator = name,
-            CheckoutAction::OnRun(action) => _ = self.desk.run.as_ref().map(|run| run.act(action)),
+            CheckoutIntent::Draft => self.desk.drafting = Some(DraftJob::start(self.feed()?, Default::default())),
+            CheckoutIntent::DropDraft => (self.desk.drafting, self.desk.draft) = (None, None),
+            CheckoutIntent::Operator(name) => self.desk.operator = name,
+            CheckoutIntent::OnRun(intent) => _ = self.desk.run.as_ref().map(|run| run.act(intent)),
         }
         self.follow_checkout();
         Ok(())
@@ -46,9 +46,9 @@ impl App {
             Session::Live { station, .. } if self.session.live().is_some() => Ok(Feed::live(station, rules)),
             Session::Replay(file) => {
                 // A file that was just opened stands at its end, where nothing is left to check.
-                let (store, position) = (file.replay.store().read(), self.time.position());
-                let is_at_end = position >= store.now || store.file.as_ref().is_some_and(|file| !file.loaded);
-                let skip = if is_at_end { Duration::ZERO } else { position.since(store.start) };
+                let (situation, position) = (file.replay.situation().read(), self.time.position());
+                let is_at_end = position >= situation.now || situation.file.as_ref().is_some_and(|file| !file.loaded);
+                let skip = if is_at_end { Duration::ZERO } else { position.since(situation.start) };
                 let options = DecodingOptions { rules: Some(rules), ..file.decoding.clone() };
                 Feed::file(&file.path, &options, skip).map_err(|error| error.to_string())
             }
@@ -74,7 +74,7 @@ impl App {
         let report =
             self.desk.report.as_ref().filter(|it| it.phase.has_ended()).ok_or("The checkout has not ended.")?;
         let saved = Report { operator: self.desk.operator.clone(), ..Report::clone(report) }.save(path);
-        self.apply(Action::outcome(saved.map(|()| format!("Saved {}", path.display()))));
+        self.apply(Intent::outcome(saved.map(|()| format!("Saved {}", path.display()))));
         Ok(())
     }
 
@@ -86,7 +86,7 @@ impl App {
             self.desk.drafting = None;
             match result {
                 Ok(draft) => self.desk.draft = Some(draft),
-                Err(cause) => self.apply(Action::error(format!("No checklist was drafted: {cause}"))),
+                Err(cause) => self.apply(Intent::error(format!("No checklist was drafted: {cause}"))),
             }
         }
         // An action on a run that has ended can take it up again, a moment later.
@@ -99,7 +99,7 @@ impl App {
     fn take_report(&mut self, report: Arc<Report>) {
         if self.desk.is_running() && report.verdict == Some(Verdict::NoGo) && !report.left_changed.is_empty() {
             let left: Vec<&str> = report.left_changed.iter().map(|left| left.text.as_str()).collect();
-            self.apply(Action::error(format!("Left changed by the checkout: {}", left.join(". "))));
+            self.apply(Intent::error(format!("Left changed by the checkout: {}", left.join(". "))));
         }
         self.desk.report = Some(report);
     }

@@ -11,13 +11,13 @@ use padcheck_station::live::Command;
 use padcheck_workspace::ParameterSet;
 
 use super::App;
-use crate::action::{Action, DialogKind, FilePurpose};
+use crate::intent::{DialogKind, FilePurpose, Intent};
 use crate::picker::{self, Want};
 use crate::session::Session;
 
 impl App {
     pub(super) fn choose_file(&mut self, purpose: FilePurpose) {
-        let (suggestion, fallback) = (self.suggest(&purpose), Action::Show(DialogKind::Path(purpose.clone())));
+        let (suggestion, fallback) = (self.suggest(&purpose), Intent::Show(DialogKind::Path(purpose.clone())));
         if !self.surroundings.native_dialogs {
             self.apply(fallback);
         } else if self.picker.as_ref().is_none_or(|(_, thread)| thread.is_finished()) {
@@ -35,7 +35,7 @@ impl App {
         let data_folder = beside(file.as_deref()).or(recordings).unwrap_or_else(here);
         let team_folder = beside(self.own_document().path.as_deref()).unwrap_or_else(here);
         // Not every format has a place to say so.
-        let mark = if self.store().read().origin == Origin::Simulation { "-simulated" } else { "" };
+        let mark = if self.situation().read().origin == Origin::Simulation { "-simulated" } else { "" };
         match purpose {
             FilePurpose::Record => self.new_recording_path(),
             FilePurpose::Export(extension) => {
@@ -63,7 +63,7 @@ impl App {
 
     pub(super) fn use_file(&mut self, purpose: FilePurpose, path: PathBuf) -> Result<(), String> {
         match purpose {
-            FilePurpose::OpenRecording => self.apply(Action::Open { path, protocol: None }),
+            FilePurpose::OpenRecording => self.apply(Intent::Open { path, protocol: None }),
             FilePurpose::Record if path.exists() => {
                 return Err(format!(
                     "{} already exists, and a recording replaces nothing. Choose another name.",
@@ -84,7 +84,7 @@ impl App {
             FilePurpose::ActionInput(name) => self.document.panes.set_action_input(&name, &path.to_string_lossy()),
             FilePurpose::ActionOutput(bytes) => {
                 let saved = padcheck_files::atomic_write(&path, &bytes);
-                self.apply(Action::outcome(saved.map(|()| format!("Saved {}", path.display()))));
+                self.apply(Intent::outcome(saved.map(|()| format!("Saved {}", path.display()))));
             }
             FilePurpose::SaveParameters => self.save_parameters(&path)?,
             FilePurpose::CompareParameters => {
@@ -102,10 +102,10 @@ impl App {
             }
             FilePurpose::SavePicture(area) => self.save_picture(area, path),
             FilePurpose::SavePlotData(fields, range) => {
-                let (store, rules, mailbox) = (self.store(), self.document.rules.clone(), self.mailbox());
+                let (situation, rules, mailbox) = (self.situation(), self.document.rules.clone(), self.mailbox());
                 std::thread::spawn(move || {
-                    let rows = padcheck_station::save_csv(&store, &rules, &fields, range, &path);
-                    mailbox.post(Action::outcome(
+                    let rows = padcheck_station::save_csv(&situation, &rules, &fields, range, &path);
+                    mailbox.post(Intent::outcome(
                         rows.map(|rows| format!("Saved {} to {}", count(rows, "row"), path.display())),
                     ));
                 });
@@ -116,10 +116,10 @@ impl App {
 
     /// Looks at the vehicle as the window shows it, and its time.
     pub(super) fn with_vehicle<T>(&self, look: impl FnOnce(&Vehicle, Timestamp) -> T) -> T {
-        let store = self.store();
-        let store = store.read();
+        let situation = self.situation();
+        let situation = situation.read();
         look(
-            if let Session::Replay(file) = &self.session { file.moment.vehicle() } else { &store.vehicle },
+            if let Session::Replay(file) = &self.session { file.moment.vehicle() } else { &situation.vehicle },
             self.time.position(),
         )
     }
@@ -127,7 +127,7 @@ impl App {
     fn save_parameters(&mut self, path: &Path) -> Result<(), String> {
         let set = self.with_vehicle(ParameterSet::capture)?;
         set.write(path).map_err(|error| error.to_string())?;
-        self.apply(Action::outcome(Ok::<_, String>(format!(
+        self.apply(Intent::outcome(Ok::<_, String>(format!(
             "Saved {} to {}",
             count(set.parameters.len(), "parameter"),
             path.display()
@@ -142,7 +142,7 @@ impl App {
             std::thread::sleep(std::time::Duration::from_millis(200));
             let scale = ctx.pixels_per_point();
             ctx.request_screenshot(move |screen| {
-                std::thread::spawn(move || mailbox.post(Action::outcome(write_png(&screen, area * scale, &path))));
+                std::thread::spawn(move || mailbox.post(Intent::outcome(write_png(&screen, area * scale, &path))));
             });
         });
     }

@@ -15,13 +15,13 @@ use crossbeam_channel::Receiver;
 use eframe::egui::{self, Ui, ViewportCommand};
 use padcheck_decoding::DecodingOptions;
 use padcheck_simulator::Faults;
-use padcheck_station::store::{SharedStore, Store};
+use padcheck_station::situation::{SharedSituation, Situation};
 
-use crate::action::{Action, DialogKind, FilePurpose, Mailbox, Notice};
 use crate::desk::Desk;
 use crate::dialogs::Dialogs;
 use crate::document::Document;
 use crate::file_watch::FileWatch;
+use crate::intent::{DialogKind, FilePurpose, Intent, Mailbox, Notice};
 use crate::scene::{DISK_RETRY, Scene};
 use crate::session::Session;
 use crate::settings::Settings;
@@ -63,11 +63,11 @@ pub struct App {
     /// Alarms before this event number have been acknowledged.
     acknowledged: u64,
     /// It has to wait until the adapters are closed.
-    after_disconnect: Option<Action>,
+    after_disconnect: Option<Intent>,
     /// A system file dialog that is open.
     picker: Option<(FilePurpose, JoinHandle<()>)>,
     mailbox: Mailbox,
-    inbox: Receiver<Action>,
+    inbox: Receiver<Intent>,
     is_quitting: bool,
     title: String,
 }
@@ -109,9 +109,9 @@ impl App {
         let has_its_workspace = app.open_named_workspace(launch.workspace, launch.mappings);
         app.apply(match launch.start {
             // Without the bounds and limits that were asked for, connecting is left to the operator.
-            Start::Connect { connection, take_over } if has_its_workspace => Action::Connect { connection, take_over },
-            Start::Open { path, protocol } => Action::Open { path, protocol },
-            _ => Action::Show(DialogKind::Connect),
+            Start::Connect { connection, take_over } if has_its_workspace => Intent::Connect { connection, take_over },
+            Start::Open { path, protocol } => Intent::Open { path, protocol },
+            _ => Intent::Show(DialogKind::Connect),
         });
         app
     }
@@ -121,8 +121,8 @@ impl App {
     }
 
     /// What is known of the present connection or file.
-    pub fn store(&self) -> SharedStore {
-        self.session.store()
+    pub fn situation(&self) -> SharedSituation {
+        self.session.situation()
     }
 
     /// Zooms and moves the plots to show `seconds` around `time`.
@@ -143,26 +143,35 @@ impl App {
         self.ctx.input(|input| input.time)
     }
 
-    fn draw(&mut self, ui: &mut Ui, store: &Store, actions: &mut Vec<Action>) {
-        let is_live = store.live.as_ref().is_some_and(|live| !live.role.has_ended());
-        let end = self.session.station().filter(|_| is_live).map_or(store.now, |station| station.now(store));
-        let overview = store.file.as_ref().and_then(|file| file.overview.as_ref());
-        self.time.read_until = overview.map(|_| store.now);
+    fn draw(&mut self, ui: &mut Ui, situation: &Situation, intents: &mut Vec<Intent>) {
+        let is_live = situation.live.as_ref().is_some_and(|live| !live.role.has_ended());
+        let end = self.session.station().filter(|_| is_live).map_or(situation.now, |station| station.now(situation));
+        let overview = situation.file.as_ref().and_then(|file| file.overview.as_ref());
+        self.time.read_until = overview.map(|_| situation.now);
         let end = overview.map_or(end, |overview| overview.end.max(end));
         // After a pause in painting, a replay goes on from where it was.
-        self.time.advance(store.start..=end, f64::from(ui.input(|input| input.unstable_dt).min(0.25)));
+        self.time.advance(situation.start..=end, f64::from(ui.input(|input| input.unstable_dt).min(0.25)));
         let now = self.time.position();
         if let Session::Replay(file) = &mut self.session {
-            file.moment.move_to(store, now);
+            file.moment.move_to(situation, now);
             if !file.moment.is_complete() {
                 ui.request_repaint_after(DISK_RETRY);
             }
         }
-        let vehicle = if let Session::Replay(file) = &self.session { file.moment.vehicle() } else { &store.vehicle };
-        self.document.rules = self.document.rules.over(&store.defaults).bound(vehicle);
+        let vehicle =
+            if let Session::Replay(file) = &self.session { file.moment.vehicle() } else { &situation.vehicle };
+        self.document.rules = self.document.rules.over(&situation.defaults).bound(vehicle);
         let (rules, palette) = (Arc::clone(&self.document.rules), Palette::of(self.settings.theme));
-        let scene =
-            &mut Scene { store, vehicle, now, rules: &rules, desk: &self.desk, palette, time: &mut self.time, actions };
+        let scene = &mut Scene {
+            situation,
+            vehicle,
+            now,
+            rules: &rules,
+            desk: &self.desk,
+            palette,
+            time: &mut self.time,
+            intents,
+        };
         shortcuts::handle(ui.ctx(), scene);
 
         let top = TopBar {
@@ -206,7 +215,7 @@ impl App {
             ui.send_viewport_cmd(ViewportCommand::Title(title.clone()));
             self.title = title;
         }
-        let is_loading = store.file.as_ref().is_some_and(|file| !file.loaded);
+        let is_loading = situation.file.as_ref().is_some_and(|file| !file.loaded);
         let is_playing = self.time.player.is_some_and(|player| player.playing);
         if is_live || is_loading || is_playing {
             // Scrolling looks smooth as long as a picture moves it by about a pixel.
@@ -225,7 +234,7 @@ impl App {
                 Some("toml") => FilePurpose::MappingFile,
                 _ => FilePurpose::OpenRecording,
             };
-            self.apply(Action::Chosen(purpose, file.path().into()));
+            self.apply(Intent::Chosen(purpose, file.path().into()));
         }
     }
 }
@@ -233,11 +242,11 @@ impl App {
 impl eframe::App for App {
     /// Also runs while the window is hidden.
     fn logic(&mut self, ctx: &egui::Context, _: &mut eframe::Frame) {
-        while let Ok(action) = self.inbox.try_recv() {
-            self.apply(action);
+        while let Ok(intent) = self.inbox.try_recv() {
+            self.apply(intent);
         }
         if ctx.input(|input| input.viewport().close_requested()) && !self.is_quitting {
-            self.apply(Action::Quit);
+            self.apply(Intent::Quit);
             if !self.is_quitting {
                 for command in [ViewportCommand::CancelClose, ViewportCommand::Minimized(false), ViewportCommand::Focus]
                 {
@@ -250,12 +259,12 @@ impl eframe::App for App {
     }
 
     fn ui(&mut self, ui: &mut Ui, _: &mut eframe::Frame) {
-        let (store, mut actions) = (self.session.store(), Vec::new());
-        self.draw(ui, &store.read(), &mut actions);
-        if !actions.is_empty() {
+        let (situation, mut intents) = (self.session.situation(), Vec::new());
+        self.draw(ui, &situation.read(), &mut intents);
+        if !intents.is_empty() {
             ui.request_repaint();
         }
-        actions.into_iter().for_each(|action| self.apply(action));
+        intents.into_iter().for_each(|intent| self.apply(intent));
         self.open_dropped_files();
         if !ui.input(|input| input.pointer.any_down()) && !ui.text_edit_focused() {
             self.follow_workspace();

@@ -5,18 +5,18 @@ use std::path::Path;
 use padcheck_files::ConfigFile;
 use padcheck_model::{Change, Risk, text};
 use padcheck_station::live::{Command, WriteRequest};
-use padcheck_station::store::Role;
+use padcheck_station::situation::Role;
 use padcheck_workspace::ParameterSet;
 
 use super::App;
-use crate::action::{Action, FilePurpose};
 use crate::dialogs::Question;
+use crate::intent::{FilePurpose, Intent};
 use crate::picker::Want;
 
 impl App {
     /// One question for all that is at stake, so that a yes to one thing is no yes to another that was never shown.
-    pub(super) fn question_before(&self, action: &Action) -> Option<Question> {
-        match (self.question_of_bus(action), self.question_of_files(action)) {
+    pub(super) fn question_before(&self, intent: &Intent) -> Option<Question> {
+        match (self.question_of_bus(intent), self.question_of_files(intent)) {
             (Some(first), Some(second)) => {
                 Some(Question { text: format!("{}\n\n{}", first.text, second.text), ..first })
             }
@@ -24,7 +24,7 @@ impl App {
         }
     }
 
-    fn question_of_files(&self, action: &Action) -> Option<Question> {
+    fn question_of_files(&self, intent: &Intent) -> Option<Question> {
         let ask = |title, text: String, yes| Some(Question { title, text, yes, needs_writes: false });
         let drop_changes = |titles: Vec<String>| {
             let text = format!("{} has changes that are not saved.", titles.join(" and "));
@@ -42,25 +42,25 @@ To keep both, cancel and save under another name.",
             );
             ask("Overwrite the changes on disk?", text, "Overwrite them")
         };
-        match action {
-            Action::NewWorkspace | Action::ReloadWorkspace | Action::Chosen(FilePurpose::OpenWorkspace, _) => {
+        match intent {
+            Intent::NewWorkspace | Intent::ReloadWorkspace | Intent::Chosen(FilePurpose::OpenWorkspace, _) => {
                 drop_changes(borrowed.into_iter().chain(own).collect())
             }
             // Disconnecting leaves the workspace on the screen.
-            Action::Close if self.session.live().is_some() => None,
-            Action::Quit
-            | Action::Close
-            | Action::Connect { .. }
-            | Action::RunDemo(_)
-            | Action::Open { .. }
-            | Action::UseOwnWorkspace => drop_changes(borrowed.into_iter().collect()),
-            Action::SaveWorkspace if self.document.has_changed_on_disk() => overwrite(),
-            Action::Chosen(FilePurpose::SaveWorkspace, path)
+            Intent::Close if self.session.live().is_some() => None,
+            Intent::Quit
+            | Intent::Close
+            | Intent::Connect { .. }
+            | Intent::RunDemo(_)
+            | Intent::Open { .. }
+            | Intent::UseOwnWorkspace => drop_changes(borrowed.into_iter().collect()),
+            Intent::SaveWorkspace if self.document.has_changed_on_disk() => overwrite(),
+            Intent::Chosen(FilePurpose::SaveWorkspace, path)
                 if is_own_file(path) && self.document.has_changed_on_disk() =>
             {
                 overwrite()
             }
-            Action::Chosen(purpose, path)
+            Intent::Chosen(purpose, path)
                 if purpose.request().want == Want::New && *purpose != FilePurpose::Record && path.exists() =>
             {
                 let older = ParameterSet::read(path).ok().filter(|_| *purpose == FilePurpose::SaveParameters);
@@ -90,40 +90,40 @@ To keep both, cancel and save under another name.",
             && self.with_vehicle(|vehicle, _| self.document.rules.bound(vehicle).is_hazardous(&request.field))
     }
 
-    fn question_of_bus(&self, action: &Action) -> Option<Question> {
+    fn question_of_bus(&self, intent: &Intent) -> Option<Question> {
         let is_server = || self.session.live().is_some_and(|live| live.role == Role::Server);
         let ask = |title, text: String, yes| Some(Question { title, text, yes, needs_writes: false });
-        let heartbeats = match self.store().read().has_heartbeats() {
+        let heartbeats = match self.situation().read().has_heartbeats() {
             true => "Padcheck is the server. Its heartbeats will end, and the nodes will go to their safe state.",
             false => "Padcheck is the server. The connection, its recording and any running action will end.",
         };
         let is_checking = self.desk.is_running() && self.desk.file.as_ref().is_some_and(|file| file.list.writes());
-        match action {
-            Action::Quit if is_server() && is_checking => {
+        match intent {
+            Intent::Quit if is_server() && is_checking => {
                 let text = format!("The running checkout will be aborted, and will clean up.\n\n{heartbeats}");
                 ask("Quit?", text, "Stop serving and quit")
             }
-            Action::Close | Action::Connect { .. } | Action::RunDemo(_) | Action::Open { .. }
+            Intent::Close | Intent::Connect { .. } | Intent::RunDemo(_) | Intent::Open { .. }
                 if is_server() && is_checking =>
             {
                 let text =
                     format!("A checkout is running, and could put nothing back. Abort it first.\n\n{heartbeats}");
                 ask("Disconnect?", text, "Stop serving and disconnect")
             }
-            Action::Quit if is_server() => ask("Quit?", heartbeats.into(), "Stop serving and quit"),
-            Action::Close | Action::Connect { .. } | Action::RunDemo(_) | Action::Open { .. } if is_server() => {
+            Intent::Quit if is_server() => ask("Quit?", heartbeats.into(), "Stop serving and quit"),
+            Intent::Close | Intent::Connect { .. } | Intent::RunDemo(_) | Intent::Open { .. } if is_server() => {
                 ask("Disconnect?", heartbeats.into(), "Stop serving and disconnect")
             }
-            Action::Connect { .. } | Action::RunDemo(_) | Action::Open { .. } if self.session.live().is_some() => ask(
+            Intent::Connect { .. } | Intent::RunDemo(_) | Intent::Open { .. } if self.session.live().is_some() => ask(
                 "Disconnect?",
                 "The present connection, and its recording, will end.".into(),
                 "Disconnect and go on",
             ),
-            Action::Station(Command::TakeOver) if self.session.live().is_some_and(|live| live.other_server) => {
+            Intent::Station(Command::TakeOver) if self.session.live().is_some_and(|live| live.other_server) => {
                 let text = "Another server is on the bus. With two, each can write without the other knowing, and stopping our heartbeats does not make the vehicle safe.";
                 ask("Serve beside the other server?", text.into(), "Serve all the same")
             }
-            Action::Write(request) => {
+            Intent::Write(request) => {
                 let change = self.document.rules.change_text(&request.field, request.change);
                 let hazard = if self.is_hazardous(request) { "\n\nThis parameter is marked as hazardous." } else { "" };
                 let (title, text, yes) = match self.block(request) {
@@ -137,7 +137,7 @@ To keep both, cancel and save under another name.",
                 };
                 Some(Question { title, text, yes, needs_writes: true })
             }
-            Action::Run(offer, arguments) if offer.risk == Risk::Disrupts => {
+            Intent::Run(offer, arguments) if offer.risk == Risk::Disrupts => {
                 let given: String = arguments
                     .iter()
                     .map(|(name, value)| text::printable(&format!("{name} = {value}")) + "\n")

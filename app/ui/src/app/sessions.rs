@@ -10,12 +10,12 @@ use padcheck_simulator::Faults;
 use padcheck_station::Source;
 use padcheck_station::live::{Config, Station};
 use padcheck_station::replay::{Moment, Replay};
-use padcheck_station::store::Role;
+use padcheck_station::situation::Role;
 use padcheck_workspace::{Connection, Rules, Workspace};
 
 use super::App;
-use crate::action::{Action, DialogKind};
 use crate::document::Document;
+use crate::intent::{DialogKind, Intent};
 use crate::session::{OpenFile, Session};
 use crate::settings::remember;
 use crate::time_axis::TimeAxis;
@@ -49,7 +49,7 @@ impl App {
     }
 
     pub(super) fn new_recording_path(&self) -> PathBuf {
-        self.settings.new_recording_path(Clock::start().now(), self.store().read().origin == Origin::Simulation)
+        self.settings.new_recording_path(Clock::start().now(), self.situation().read().origin == Origin::Simulation)
     }
 
     pub(super) fn open_file(&mut self, path: PathBuf, protocol: Option<ProtocolKind>) {
@@ -82,7 +82,7 @@ impl App {
         self.end_checkout();
         self.offer_demo_checklist(None);
         (self.session, self.time, self.events, self.acknowledged) = (session, time, EventList::default(), 0);
-        self.siren.watch(self.session.station().map(|station| station.store().clone()));
+        self.siren.watch(self.session.station().map(|station| station.situation().clone()));
         self.document.panes.forget_session();
         self.dialogs.session_changed();
     }
@@ -101,19 +101,19 @@ impl App {
 
     /// Acts on what the session's threads have come to.
     pub(super) fn follow_session(&mut self) {
-        let store = self.store();
+        let situation = self.situation();
         let (live, own_rules, loaded) = {
-            let store = store.read();
-            let file = store.file.as_ref();
-            (store.live.clone(), file.and_then(|file| file.own_rules.clone()), file.is_some_and(|file| file.loaded))
+            let situation = situation.read();
+            let file = situation.file.as_ref();
+            (situation.live.clone(), file.and_then(|file| file.own_rules.clone()), file.is_some_and(|file| file.loaded))
         };
         match (&mut self.session, live, own_rules) {
             (Session::Live { end_was_seen, .. }, Some(live), _) if live.role.has_ended() && !*end_was_seen => {
                 *end_was_seen = true;
                 self.remember_session();
                 self.save_last_state();
-                if let Some(action) = self.after_disconnect.take() {
-                    self.apply(action);
+                if let Some(intent) = self.after_disconnect.take() {
+                    self.apply(intent);
                 } else if let Role::Failed(cause) = live.role {
                     self.show_dialog(DialogKind::Connect);
                     self.dialogs.tell_connect_failure(cause);
@@ -146,13 +146,13 @@ impl App {
 
     /// Keeps what the next start will want of a connection.
     pub(super) fn remember_session(&mut self) {
-        let store = self.store();
-        let store = store.read();
-        if store.live.is_some() && store.origin == Origin::Live {
-            self.document.remember_nodes(&store.vehicle);
+        let situation = self.situation();
+        let situation = situation.read();
+        if situation.live.is_some() && situation.origin == Origin::Live {
+            self.document.remember_nodes(&situation.vehicle);
         }
         if let Some(recording) =
-            store.live.as_ref().and_then(|live| live.recording.as_ref()).filter(|recording| recording.size > 0)
+            situation.live.as_ref().and_then(|live| live.recording.as_ref()).filter(|recording| recording.size > 0)
         {
             remember(&mut self.settings.recent_recordings, &recording.path);
         }
@@ -166,14 +166,14 @@ impl App {
             }
             DialogKind::Protocol(proposal) => {
                 match &self.session {
-                    Session::Replay(file) => self.dialogs.open_decoding(&self.store().read(), &file.decoding),
+                    Session::Replay(file) => self.dialogs.open_decoding(&self.situation().read(), &file.decoding),
                     _ => self.show_dialog(DialogKind::Connect),
                 }
                 proposal.into_iter().for_each(|(bus, protocol)| self.dialogs.propose_protocol(bus, protocol));
             }
             DialogKind::Export => match self.session.file() {
                 Some(input) => self.dialogs.open_export(input, &self.time),
-                None => self.apply(Action::error(
+                None => self.apply(Intent::error(
                     "Exports are made from a recording. Press Record first, or save a plot's data from its menu.",
                 )),
             },

@@ -11,8 +11,8 @@ use padcheck_station::live::Command;
 use padcheck_workspace::Workspace;
 
 use super::App;
-use crate::action::Action;
 use crate::document::Document;
+use crate::intent::Intent;
 use crate::session::Session;
 use crate::settings::{Settings, load_or_default, remember};
 
@@ -91,7 +91,7 @@ impl App {
         }
         let result = path.iter().try_for_each(|path| self.open_workspace(path));
         let result = result.and_then(|()| mappings.into_iter().try_for_each(|path| self.add_mapping(path)));
-        result.map_err(|cause| self.apply(Action::error(cause))).is_ok()
+        result.map_err(|cause| self.apply(Intent::error(cause))).is_ok()
     }
 
     pub(super) fn save_workspace(&mut self, path: &Path) -> Result<(), String> {
@@ -99,17 +99,17 @@ impl App {
         self.document.save(path).map_err(|error| error.to_string())?;
         remember(&mut self.settings.recent_workspaces, path);
         self.save_last_state();
-        self.apply(Action::outcome(Ok::<_, String>(format!("Saved {}", path.display()))));
+        self.apply(Intent::outcome(Ok::<_, String>(format!("Saved {}", path.display()))));
         Ok(())
     }
 
     pub(super) fn tare(&mut self, field: &FieldRef) -> Result<(), String> {
         let calibration = Calibration { tare: 0.0, ..self.document.rules.calibrations.of(field).clone() };
-        let (store, now) = (self.store(), self.time.position());
+        let (situation, now) = (self.situation(), self.time.position());
         let mut last_second = Statistics::over(now - Duration::from_secs(1)..=now);
         {
-            let store = store.read();
-            last_second.advance(&store.history, &Track::of(field, &store.vehicle), &calibration, usize::MAX);
+            let situation = situation.read();
+            last_second.advance(&situation.history, &Track::of(field, &situation.vehicle), &calibration, usize::MAX);
         }
         if last_second.is_incomplete {
             return Err(format!("{field} was not tared, as its samples cannot be read back from the disk"));
@@ -169,7 +169,7 @@ impl App {
         self.use_settings();
         let troubles: Vec<String> = settings_trouble.into_iter().chain(trouble).collect();
         if !troubles.is_empty() {
-            self.apply(Action::error(troubles.join(" ")));
+            self.apply(Intent::error(troubles.join(" ")));
         }
     }
 
@@ -190,7 +190,7 @@ impl App {
             if let Err(error) =
                 workspace.save(&workspace_file).and_then(|()| settings.save_changes(&base, &settings_file))
             {
-                mailbox.post(Action::error(format!("The settings cannot be kept for the next start: {error}")));
+                mailbox.post(Intent::error(format!("The settings cannot be kept for the next start: {error}")));
             }
         }));
     }

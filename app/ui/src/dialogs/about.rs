@@ -2,7 +2,7 @@
 
 use eframe::egui::{self, RichText, Ui};
 use padcheck_files::folders;
-use padcheck_station::store::Store;
+use padcheck_station::situation::Situation;
 
 use super::{Stay, scrolling};
 use crate::Surroundings;
@@ -26,9 +26,9 @@ impl AboutDialog {
         Self { facts, was_copied: false }
     }
 
-    pub fn show(&mut self, ui: &mut Ui, store: &Store) -> Stay {
+    pub fn show(&mut self, ui: &mut Ui, situation: &Situation) -> Stay {
         ui.label("A CAN FD field tool for rocket teams. Free software, under the MIT or the Apache-2.0 licence.");
-        let facts = [self.facts.clone()].into_iter().chain(buses(store)).collect::<Vec<_>>().join("\n");
+        let facts = [self.facts.clone()].into_iter().chain(buses(situation)).collect::<Vec<_>>().join("\n");
         scrolling(ui, |ui| ui.add(egui::Label::new(RichText::new(&facts).monospace()).wrap()));
         ui.horizontal(|ui| {
             if ui.button("Copy for a bug report").clicked() {
@@ -43,8 +43,8 @@ impl AboutDialog {
     }
 }
 
-fn buses(store: &Store) -> impl Iterator<Item = String> {
-    store.buses.iter().zip(1..).map(|(bus, number)| {
+fn buses(situation: &Situation) -> impl Iterator<Item = String> {
+    situation.buses.iter().zip(1..).map(|(bus, number)| {
         let (setup, health) = (&bus.setup, &bus.health);
         let mut facts = vec![setup.source.to_string(), setup.protocol.to_string()];
         facts.extend(setup.adapter.clone());

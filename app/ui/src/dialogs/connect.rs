@@ -10,7 +10,7 @@ use padcheck_workspace::{BusChoice, Connection, MOST_BUSES};
 
 use super::protocol::{bus_name, definitions, protocol_choice};
 use super::{Stay, scrolling};
-use crate::action::{Action, FilePurpose};
+use crate::intent::{FilePurpose, Intent};
 use crate::scene::Scene;
 use crate::settings::Settings;
 use crate::widgets::{self, choice, named};
@@ -101,7 +101,7 @@ impl ConnectDialog {
                 .on_disabled_hover_text("Choose an adapter first")
                 .clicked()
             {
-                scene.act(Action::Connect { connection, take_over: false });
+                scene.act(Intent::Connect { connection, take_over: false });
             }
             ui.weak(if settings.record_automatically {
                 "It will be recorded."
@@ -295,23 +295,23 @@ fn details(ui: &mut Ui, bus: &mut BusChoice) {
 fn without_adapter(ui: &mut Ui, scene: &mut Scene<'_>, settings: &Settings) {
     ui.horizontal(|ui| {
         if ui.button("Run the demo").on_hover_text("A simulated vehicle; no adapter is used").clicked() {
-            scene.act(Action::RunDemo(ProtocolKind::default()));
+            scene.act(Intent::RunDemo(ProtocolKind::default()));
         }
         ui.menu_button("Other demos", |ui| {
             for protocol in ProtocolKind::ALL.iter().filter(|kind| **kind != ProtocolKind::default()) {
                 if ui.button(format!("{protocol} demo")).clicked() {
-                    scene.act(Action::RunDemo(*protocol));
+                    scene.act(Intent::RunDemo(*protocol));
                 }
             }
         });
         if ui.button("Open a recording or log…").clicked() {
-            scene.act(Action::Choose(FilePurpose::OpenRecording));
+            scene.act(Intent::Choose(FilePurpose::OpenRecording));
         }
     });
     for path in settings.recent_recordings.iter().take(3) {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         if ui.link(name).on_hover_text(path.display().to_string()).clicked() {
-            scene.act(Action::Open { path: path.clone(), protocol: None });
+            scene.act(Intent::Open { path: path.clone(), protocol: None });
         }
     }
 }

@@ -4,7 +4,7 @@ use eframe::egui::Ui;
 use padcheck_workspace::{Derived, Workspace};
 
 use super::{Stay, apply_or_cancel, scrolling};
-use crate::action::Action;
+use crate::intent::Intent;
 use crate::scene::Scene;
 use crate::widgets::{named, symbol_button, text_box};
 
@@ -41,7 +41,7 @@ impl DerivedDialog {
             ui.colored_label(scene.palette.warning, format!("▲ It will wait, as {error}"));
         }
         let edited = Workspace { derived, ..workspace.clone() };
-        let draft = edited.fault().map_or(Ok(()), Err).map(|()| Action::EditWorkspace(Box::new(edited)));
+        let draft = edited.fault().map_or(Ok(()), Err).map(|()| Intent::EditWorkspace(Box::new(edited)));
         apply_or_cancel(ui, scene, "Apply", draft)
     }
 }

@@ -17,8 +17,8 @@ use padcheck_model::{FieldRef, Timestamp};
 use padcheck_workspace::Tile;
 
 use super::{Stay, buttons, scrolling};
-use crate::action::{Action, FilePurpose, Mailbox};
 use crate::document::Document;
+use crate::intent::{FilePurpose, Intent, Mailbox};
 use crate::scene::Scene;
 use crate::time_axis::TimeAxis;
 use crate::widgets::{self, choice};
@@ -190,7 +190,7 @@ impl ExportDialog {
         let options = self.options();
         options.as_ref().err().inspect(|cause| _ = ui.colored_label(scene.palette.critical, format!("■ {cause}")));
         match buttons(ui, scene, "Export to…", options.is_ok()) {
-            Some(true) => scene.act(Action::Choose(FilePurpose::Export(self.format.extension()))),
+            Some(true) => scene.act(Intent::Choose(FilePurpose::Export(self.format.extension()))),
             Some(false) => return Stay::Close,
             None => {}
         }
@@ -257,7 +257,7 @@ impl ExportDialog {
     }
 
     fn field_choice(&mut self, ui: &mut Ui, scene: &Scene<'_>, document: &Document) {
-        let vehicle = &scene.store.vehicle;
+        let vehicle = &scene.situation.vehicle;
         let mut all = self.fields.is_none();
         if ui.checkbox(&mut all, "All fields").changed() {
             let mut plotted = BTreeSet::new();

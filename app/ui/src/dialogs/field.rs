@@ -8,7 +8,7 @@ use padcheck_workspace::{Guard, Rules, Workspace};
 
 use super::limits::LimitsDraft;
 use super::{Stay, apply_or_cancel, scrolling};
-use crate::action::Action;
+use crate::intent::Intent;
 use crate::scene::Scene;
 use crate::widgets::{self, BandDraft, optional_number, text_box};
 
@@ -106,7 +106,7 @@ impl FieldDialog {
             ui,
             scene,
             "Apply",
-            self.edited(workspace).map(|edited| Action::EditWorkspace(Box::new(edited))),
+            self.edited(workspace).map(|edited| Intent::EditWorkspace(Box::new(edited))),
         )
     }
 

@@ -5,7 +5,7 @@ use padcheck_model::text::printable;
 use padcheck_workspace::{Lapse, Standing, Workspace};
 
 use super::{Stay, scrolling};
-use crate::action::Action;
+use crate::intent::Intent;
 use crate::scene::Scene;
 
 /// Finding the nearest name takes time, and a mapping may have thousands of entries.
@@ -45,8 +45,8 @@ fn row(ui: &mut Ui, scene: &mut Scene<'_>, workspace: &Workspace, lapse: &Lapse)
         for key in lapse.mends(rules, vehicle).into_iter().filter(|key| lapse.can_mend(workspace, key)) {
             if ui.button(printable(&format!("Use {key}"))).clicked() {
                 scene
-                    .actions
-                    .extend(lapse.mended(workspace, &key).map(|mended| Action::EditWorkspace(Box::new(mended))));
+                    .intents
+                    .extend(lapse.mended(workspace, &key).map(|mended| Intent::EditWorkspace(Box::new(mended))));
             }
         }
         if !lapse.is_in(workspace) {

@@ -16,11 +16,11 @@ use std::path::{Path, PathBuf};
 use eframe::egui::{self, Align2, Ui};
 use padcheck_decoding::DecodingOptions;
 use padcheck_model::{ProtocolKind, Timestamp};
-use padcheck_station::store::Store;
+use padcheck_station::situation::Situation;
 use padcheck_workspace::{BusChoice, Connection, ParameterSet};
 
-use crate::action::{Action, DialogKind, FilePurpose, Mailbox};
 use crate::document::Document;
+use crate::intent::{DialogKind, FilePurpose, Intent, Mailbox};
 use crate::scene::Scene;
 use crate::settings::Settings;
 use crate::time_axis::TimeAxis;
@@ -48,7 +48,7 @@ pub struct Dialogs {
     settings: Option<()>,
     shortcuts: Option<()>,
     about: Option<about::AboutDialog>,
-    question: Option<(Question, Action)>,
+    question: Option<(Question, Intent)>,
 }
 
 /// Whether a dialog stays open.
@@ -116,18 +116,18 @@ fn buttons(ui: &mut Ui, scene: &Scene<'_>, main: &str, is_enabled: bool) -> Opti
 }
 
 /// Shows why a draft cannot be used, or lets it be applied.
-fn apply_or_cancel(ui: &mut Ui, scene: &mut Scene<'_>, main: &str, draft: Result<Action, String>) -> Stay {
+fn apply_or_cancel(ui: &mut Ui, scene: &mut Scene<'_>, main: &str, draft: Result<Intent, String>) -> Stay {
     if let Err(cause) = &draft {
         ui.colored_label(scene.palette.critical, format!("■ {cause}"));
     }
     let answer = buttons(ui, scene, main, draft.is_ok());
-    scene.actions.extend(draft.ok().filter(|_| answer == Some(true)));
+    scene.intents.extend(draft.ok().filter(|_| answer == Some(true)));
     if answer.is_some() { Stay::Close } else { Stay::Open }
 }
 
 impl Dialogs {
-    pub fn ask(&mut self, question: Question, action: Action) {
-        self.question = Some((question, action));
+    pub fn ask(&mut self, question: Question, intent: Intent) {
+        self.question = Some((question, intent));
     }
 
     pub fn open(&mut self, kind: DialogKind, document: &Document, vehicle: &padcheck_model::Vehicle) {
@@ -158,8 +158,8 @@ impl Dialogs {
     }
 
     /// Only one of this and the connect dialog is open, so that a chosen file has one place to go.
-    pub fn open_decoding(&mut self, store: &Store, in_use: &DecodingOptions) {
-        (self.connect, self.decoding) = (None, Some(protocol::DecodingDialog::new(store, in_use)));
+    pub fn open_decoding(&mut self, situation: &Situation, in_use: &DecodingOptions) {
+        (self.connect, self.decoding) = (None, Some(protocol::DecodingDialog::new(situation, in_use)));
     }
 
     fn bus(&mut self, index: usize) -> Option<&mut BusChoice> {
@@ -232,14 +232,14 @@ impl Dialogs {
         window(ctx, &mut self.parameter_set, "Parameter set", 580.0, |ui, dialog| dialog.show(ui, scene));
         window(ctx, &mut self.settings, "Settings", 460.0, |ui, ()| small::settings(ui, scene, settings));
         window(ctx, &mut self.shortcuts, "Shortcuts", 480.0, |ui, ()| small::shortcuts(ui));
-        window(ctx, &mut self.about, "About Padcheck", 620.0, |ui, dialog| dialog.show(ui, scene.store));
+        window(ctx, &mut self.about, "About Padcheck", 620.0, |ui, dialog| dialog.show(ui, scene.situation));
         window(ctx, &mut self.marker, "Marker", 340.0, |ui, (time, note)| small::marker(ui, scene, *time, note));
         let title = self.path.as_ref().map_or("", |(purpose, _)| purpose.request().title);
         window(ctx, &mut self.path, title, 560.0, |ui, (purpose, text)| small::path(ui, scene, purpose, text));
         self.question.take_if(|(question, _)| question.needs_writes && !scene.can_write());
         let title = self.question.as_ref().map_or("", |(question, _)| question.title);
-        window(ctx, &mut self.question, title, 420.0, |ui, (question, action)| {
-            small::question(ui, scene, question, action)
+        window(ctx, &mut self.question, title, 420.0, |ui, (question, intent)| {
+            small::question(ui, scene, question, intent)
         });
     }
 }

@@ -43,7 +43,7 @@ impl SetDialog {
         }
         let state = |id: &WriteId| {
             scene
-                .store
+                .situation
                 .live
                 .as_ref()
                 .and_then(|live| live.write(*id))
@@ -115,7 +115,7 @@ impl SetDialog {
                     Difference::Impossible(reason) => ui.colored_label(scene.palette.critical, reason),
                 };
                 ui.monospace(difference.wanted().map(text).unwrap_or_default());
-                if let Some(write) = self.writes.get(index).and_then(|id| scene.store.live.as_ref()?.write(*id)) {
+                if let Some(write) = self.writes.get(index).and_then(|id| scene.situation.live.as_ref()?.write(*id)) {
                     let (word, color) = outcome_word(scene, &write.state);
                     ui.colored_label(color, word).on_hover_text(scene.rules.outcome_text(field, &write.state));
                 }

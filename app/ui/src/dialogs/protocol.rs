@@ -3,11 +3,11 @@
 use eframe::egui::{self, RichText, Ui};
 use padcheck_decoding::DecodingOptions;
 use padcheck_model::ProtocolKind;
-use padcheck_station::store::Store;
+use padcheck_station::situation::Situation;
 use padcheck_workspace::BusChoice;
 
 use super::{Stay, buttons, scrolling};
-use crate::action::{Action, FilePurpose};
+use crate::intent::{FilePurpose, Intent};
 use crate::scene::Scene;
 use crate::widgets::{self, choice};
 
@@ -27,7 +27,7 @@ pub(super) fn definitions(ui: &mut Ui, scene: &mut Scene<'_>, index: usize, bus:
         ui.weak("Definitions");
         for (label, folder) in [("Add a file…", false), ("Add a folder…", true)] {
             if ui.button(label).clicked() {
-                scene.act(Action::Choose(FilePurpose::Definitions { bus: index, protocol, folder }));
+                scene.act(Intent::Choose(FilePurpose::Definitions { bus: index, protocol, folder }));
             }
         }
         let wanted = format!("none; {protocol} takes .{} files", extensions.join(", ."));
@@ -61,14 +61,14 @@ pub(super) struct DecodingDialog {
 }
 
 impl DecodingDialog {
-    pub fn new(store: &Store, in_use: &DecodingOptions) -> Self {
-        let choice = |bus: &padcheck_station::store::Bus| {
+    pub fn new(situation: &Situation, in_use: &DecodingOptions) -> Self {
+        let choice = |bus: &padcheck_station::situation::Bus| {
             let takes_files = !bus.setup.protocol.definition_extensions().is_empty();
             let definitions = if takes_files { in_use.definitions.clone() } else { Vec::new() };
             let (source, protocol, name) = (bus.setup.source.clone(), bus.setup.protocol, bus.setup.name.clone());
             BusChoice { source, protocol, name, definitions, ..BusChoice::default() }
         };
-        let mut buses: Vec<BusChoice> = store.buses.iter().map(choice).collect();
+        let mut buses: Vec<BusChoice> = situation.buses.iter().map(choice).collect();
         // A file that could not be decoded has no bus yet.
         if buses.is_empty() {
             let (protocol, definitions) = (in_use.protocol.unwrap_or_default(), in_use.definitions.clone());
@@ -80,7 +80,7 @@ impl DecodingDialog {
     pub fn show(&mut self, ui: &mut Ui, scene: &mut Scene<'_>) -> Stay {
         scrolling(ui, |ui| {
             for (index, bus) in self.buses.iter_mut().enumerate() {
-                let setup = scene.store.buses.get(index).map(|bus| &bus.setup);
+                let setup = scene.situation.buses.get(index).map(|bus| &bus.setup);
                 let has_own = setup.is_some_and(|it| it.protocol == bus.protocol && !it.definitions.is_empty());
                 ui.push_id(index, |ui| {
                     ui.horizontal(|ui| {
@@ -107,7 +107,7 @@ impl DecodingDialog {
             };
             options.definitions.sort();
             options.definitions.dedup();
-            scene.act(Action::Decode(Box::new(options)));
+            scene.act(Intent::Decode(Box::new(options)));
         }
         if answer.is_some() { Stay::Close } else { Stay::Open }
     }

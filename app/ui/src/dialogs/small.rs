@@ -7,13 +7,13 @@ use padcheck_model::Timestamp;
 use padcheck_station::live::Command;
 
 use super::{Question, Stay, buttons, scrolling};
-use crate::action::{Action, FilePurpose};
+use crate::intent::{FilePurpose, Intent};
 use crate::scene::Scene;
 use crate::settings::Settings;
 use crate::{shortcuts, widgets};
 
 /// Only a click on the button itself says yes: the Enter that asked for a write must not confirm it too.
-pub(super) fn question(ui: &mut Ui, scene: &mut Scene<'_>, question: &Question, action: &Action) -> Stay {
+pub(super) fn question(ui: &mut Ui, scene: &mut Scene<'_>, question: &Question, intent: &Intent) -> Stay {
     ui.ctx().move_to_top(ui.layer_id());
     ui.label(&question.text);
     ui.add_space(4.0);
@@ -21,7 +21,7 @@ pub(super) fn question(ui: &mut Ui, scene: &mut Scene<'_>, question: &Question, 
     let yes = Button::new(RichText::new(question.yes).color(palette.on_color)).fill(palette.critical);
     let (no, yes) = ui.horizontal(|ui| (ui.button("Cancel").clicked(), ui.add(yes).clicked())).inner;
     if yes {
-        scene.act(Action::Confirmed(Box::new(action.clone())));
+        scene.act(Intent::Confirmed(Box::new(intent.clone())));
     }
     if yes || no { Stay::Close } else { Stay::Open }
 }
@@ -53,7 +53,7 @@ pub(super) fn path(ui: &mut Ui, scene: &mut Scene<'_>, purpose: &FilePurpose, te
     // Windows puts quotes around a path that is copied.
     let path = text.trim().trim_matches('"');
     if answer == Some(true) && !path.is_empty() {
-        scene.act(Action::Chosen(purpose.clone(), purpose.request().complete(PathBuf::from(path))));
+        scene.act(Intent::Chosen(purpose.clone(), purpose.request().complete(PathBuf::from(path))));
     }
     if answer.is_some() { Stay::Close } else { Stay::Open }
 }
@@ -65,14 +65,14 @@ pub(super) fn settings(ui: &mut Ui, scene: &mut Scene<'_>, settings: &Settings) 
     ui.monospace(settings.recordings_folder().display().to_string());
     ui.horizontal(|ui| {
         if ui.button("Choose another folder…").clicked() {
-            scene.act(Action::Choose(FilePurpose::RecordingsFolder));
+            scene.act(Intent::Choose(FilePurpose::RecordingsFolder));
         }
         if settings.recordings_folder.is_some() && ui.button("Use the usual folder").clicked() {
             edited.recordings_folder = None;
         }
     });
     if edited != *settings {
-        scene.act(Action::ChangeSettings(Box::new(edited)));
+        scene.act(Intent::ChangeSettings(Box::new(edited)));
     }
     Stay::Open
 }

@@ -2,11 +2,11 @@
 
 use eframe::egui::{self, Ui};
 use padcheck_model::text::printable;
-use padcheck_model::{Action as Offer, ActionState, Arguments, Input, InputKind, Risk};
+use padcheck_model::{Action, ActionState, Arguments, Input, InputKind, Risk};
 use padcheck_station::live::Command;
-use padcheck_station::store::{ActionRun, LiveState, Role};
+use padcheck_station::situation::{ActionRun, LiveState, Role};
 
-use crate::action::{Action, FilePurpose};
+use crate::intent::{FilePurpose, Intent};
 use crate::scene::Scene;
 use crate::widgets::{self, choice, named};
 
@@ -22,7 +22,7 @@ pub struct Actions {
     typed: Arguments,
 }
 
-fn owner(offer: &Offer) -> Owner {
+fn owner(offer: &Action) -> Owner {
     (offer.bus, offer.node)
 }
 
@@ -53,7 +53,7 @@ impl Actions {
         });
     }
 
-    fn choose<'a>(&mut self, ui: &mut Ui, live: &'a LiveState) -> Option<&'a Offer> {
+    fn choose<'a>(&mut self, ui: &mut Ui, live: &'a LiveState) -> Option<&'a Action> {
         let of = |wanted: Owner| live.actions.iter().filter(move |offer| owner(offer) == wanted);
         let first = live.actions.first()?;
         let (mut who, mut key) = self.chosen.clone().unwrap_or((owner(first), first.key.clone()));
@@ -72,7 +72,7 @@ impl Actions {
         find(&key)
     }
 
-    fn form(&mut self, ui: &mut Ui, scene: &mut Scene<'_>, live: &LiveState, offer: &Offer) {
+    fn form(&mut self, ui: &mut Ui, scene: &mut Scene<'_>, live: &LiveState, offer: &Action) {
         ui.weak(format!("{}.", offer.help));
         let mut given = Arguments::new();
         egui::Grid::new("inputs").num_columns(2).spacing([10.0, 4.0]).show(ui, |ui| {
@@ -99,7 +99,7 @@ impl Actions {
         ui.horizontal_wrapped(|ui| {
             let label = if offer.risk == Risk::Disrupts { "Start…" } else { "Start" };
             if widgets::main_button(ui, &palette, label, hindrance.is_none() && checked.is_ok()).clicked() {
-                scene.act(Action::Run(Box::new(offer.clone()), given.clone()));
+                scene.act(Intent::Run(Box::new(offer.clone()), given.clone()));
             }
             match (checked, hindrance) {
                 (Err(cause), _) if !cause.contains(" is missing") => {
@@ -123,7 +123,7 @@ fn editor(ui: &mut Ui, scene: &mut Scene<'_>, Input { name, kind, .. }: &Input, 
             let row = ui.horizontal(|ui| {
                 let changed = widgets::text_box(ui, text, name, &kind.to_string(), width - 80.0).changed();
                 if named(ui.button("Choose…"), &format!("Choose the {name}")).clicked() {
-                    scene.act(Action::Choose(FilePurpose::ActionInput(name.clone())));
+                    scene.act(Intent::Choose(FilePurpose::ActionInput(name.clone())));
                 }
                 changed
             });
@@ -146,7 +146,7 @@ fn run_row(ui: &mut Ui, scene: &mut Scene<'_>, live: &LiveState, ActionRun { id,
                 scene.act(Command::StopAction(*id));
             }
             ActionState::Done { output: Some(bytes), .. } if ui.button("Save…").clicked() => {
-                scene.act(Action::Choose(FilePurpose::ActionOutput(bytes.clone())));
+                scene.act(Intent::Choose(FilePurpose::ActionOutput(bytes.clone())));
             }
             _ => {}
         }

@@ -5,7 +5,7 @@ use padcheck_model::FieldRef;
 use padcheck_workspace::{DiagramPane, Pin};
 
 use super::drawing::Drawing;
-use crate::action::{Action, FilePurpose};
+use crate::intent::{FilePurpose, Intent};
 use crate::scene::Scene;
 use crate::widgets;
 
@@ -46,7 +46,7 @@ impl Diagram {
     }
 
     pub fn show(&mut self, ui: &mut Ui, scene: &mut Scene<'_>, pane: u64) {
-        let (area, choose) = (ui.max_rect(), Action::Choose(FilePurpose::DiagramImage(pane)));
+        let (area, choose) = (ui.max_rect(), Intent::Choose(FilePurpose::DiagramImage(pane)));
         let texture = match self.spec.image.as_deref().map(|path| self.drawing.get(ui.ctx(), path, area.size())) {
             Some(Some(Ok(texture))) => texture.clone(),
             Some(None) => return widgets::hint(ui, "Loading the drawing…"),
@@ -90,7 +90,7 @@ impl Diagram {
         ui.vertical_centered(|ui| widgets::badge(ui, advice, scene.palette.accent, scene.palette.on_color));
     }
 
-    fn follow_clicks(&mut self, ui: &Ui, scene: &mut Scene<'_>, response: &egui::Response, choose: Action) {
+    fn follow_clicks(&mut self, ui: &Ui, scene: &mut Scene<'_>, response: &egui::Response, choose: Intent) {
         if let Some(at) = self.pointer.filter(|_| response.clicked())
             && let Some(pin) = self.placing.take().and_then(|index| self.spec.pins.get_mut(index))
         {

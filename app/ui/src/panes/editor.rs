@@ -6,7 +6,7 @@ use eframe::egui::{self, Button, TextEdit, Ui, vec2};
 use padcheck_model::{Change, DataType, Field, FieldRef, Value};
 use padcheck_station::live::WriteRequest;
 
-use crate::action::Action;
+use crate::intent::Intent;
 use crate::scene::Scene;
 use crate::widgets::{entered, named};
 
@@ -104,7 +104,7 @@ impl Editors {
             })
             .clicked();
         if let Some(value) = value.filter(|_| is_sent || (submitted && can_send)) {
-            scene.act(Action::Write(WriteRequest::new(name.clone(), Change::Set(value))));
+            scene.act(Intent::Write(WriteRequest::new(name.clone(), Change::Set(value))));
             draft.clear();
         }
         if draft.is_empty() {

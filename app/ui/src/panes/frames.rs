@@ -8,7 +8,7 @@ use padcheck_history::{Trace, TraceGroup, TracedFrame};
 use padcheck_model::{Direction, Frame, FrameKind, Timestamp, Vehicle};
 use padcheck_station::live::Command;
 
-use crate::action::Action;
+use crate::intent::Intent;
 use crate::scene::Scene;
 use crate::widgets::{self, ROW_HEIGHT, column, matches, paint_line};
 
@@ -33,10 +33,10 @@ pub struct Frames {
 }
 
 fn meaning(scene: &Scene<'_>, traced: &TracedFrame) -> String {
-    let (store, nobody) = (scene.store, Vehicle::default());
+    let (situation, nobody) = (scene.situation, Vehicle::default());
     // Names and types from after a node changed would misread its earlier frames.
-    let vehicle = if traced.time >= store.vehicle.meanings_changed() { &store.vehicle } else { &nobody };
-    let protocol = store.buses.get(usize::from(traced.bus)).map(|bus| bus.setup.protocol).unwrap_or_default();
+    let vehicle = if traced.time >= situation.vehicle.meanings_changed() { &situation.vehicle } else { &nobody };
+    let protocol = situation.buses.get(usize::from(traced.bus)).map(|bus| bus.setup.protocol).unwrap_or_default();
     padcheck_station::explain(protocol, traced.bus, &traced.frame, vehicle)
 }
 
@@ -67,7 +67,7 @@ fn passes(search: &str, scene: &Scene<'_>, traced: &TracedFrame) -> bool {
 
 impl Frames {
     pub fn show(&mut self, ui: &mut Ui, scene: &mut Scene<'_>) {
-        if scene.store.trace.numbers().is_empty() && scene.live().is_none() {
+        if scene.situation.trace.numbers().is_empty() && scene.live().is_none() {
             return widgets::hint(ui, "The raw frames of a bus or a file appear here, each with its meaning.");
         }
         ui.horizontal(|ui| self.header(ui, scene));
@@ -77,14 +77,14 @@ impl Frames {
                 .show(ui, |ui| {
                     ui.horizontal(|ui| self.sending(ui, scene));
                 });
-        } else if scene.store.trace.numbers().start > 0 {
+        } else if scene.situation.trace.numbers().start > 0 {
             ui.weak(format!(
                 "Only the last {} frames of the file are listed. An export holds them all.",
                 Trace::MOST_FRAMES
             ));
         }
         ui.spacing_mut().item_spacing.y = 0.0;
-        let trace = self.frozen.as_ref().unwrap_or(&scene.store.trace);
+        let trace = self.frozen.as_ref().unwrap_or(&scene.situation.trace);
         let list = egui::ScrollArea::vertical().id_salt(self.grouped).auto_shrink(false).min_scrolled_height(0.0);
         let is_searching = !self.search.trim().is_empty();
         if self.grouped {
@@ -111,7 +111,7 @@ impl Frames {
             }
         }
         // A replay's trace ends at its position.
-        let until = if scene.store.file.is_some() { scene.now } else { Timestamp::MAX };
+        let until = if scene.situation.file.is_some() { scene.now } else { Timestamp::MAX };
         let count = if is_searching {
             self.found.partition_point(|traced| traced.time <= until)
         } else {
@@ -130,7 +130,7 @@ impl Frames {
         ui.selectable_value(&mut self.grouped, true, "By identifier");
         let mut is_frozen = self.frozen.is_some();
         if (scene.live().is_some() || is_frozen) && ui.checkbox(&mut is_frozen, "Freeze").changed() {
-            self.frozen = is_frozen.then(|| scene.store.trace.clone());
+            self.frozen = is_frozen.then(|| scene.situation.trace.clone());
         }
         let search = widgets::text_box(
             ui,
@@ -145,8 +145,8 @@ impl Frames {
     }
 
     fn sending(&mut self, ui: &mut Ui, scene: &mut Scene<'_>) {
-        if scene.store.buses.len() > 1 {
-            widgets::choice(ui, "Bus to send on", &mut self.bus, 0..scene.store.buses.len() as u8, |bus| {
+        if scene.situation.buses.len() > 1 {
+            widgets::choice(ui, "Bus to send on", &mut self.bus, 0..scene.situation.buses.len() as u8, |bus| {
                 format!("Bus {}", bus + 1)
             });
         }
@@ -164,7 +164,7 @@ impl Frames {
         let send = ui.add_enabled(scene.can_write() && parsed.is_ok(), Button::new("Send once"));
         let (text, color) = match parsed {
             Ok(frame) if send.on_disabled_hover_text(scene.write_hindrance()).clicked() => {
-                return scene.act(Action::Station(Command::SendFrame { bus: self.bus, frame }));
+                return scene.act(Intent::Station(Command::SendFrame { bus: self.bus, frame }));
             }
             Ok(frame) => (
                 meaning(scene, &TracedFrame { time: scene.now, bus: self.bus, frame, direction: Direction::Sent }),
@@ -185,7 +185,7 @@ fn row_start(ui: &mut Ui, scene: &Scene<'_>, traced: &TracedFrame, meaning: &str
     let response = widgets::row(ui, Sense::hover(), || format!("Frame {}: {meaning}", frame.id()));
     let mut rest = response.rect;
     paint_line(ui, column(&mut rest, first.1), Align2::RIGHT_CENTER, first.0, font(), palette.weak);
-    let bus = if scene.store.buses.len() > 1 { format!("{} ", u32::from(traced.bus) + 1) } else { String::new() };
+    let bus = if scene.situation.buses.len() > 1 { format!("{} ", u32::from(traced.bus) + 1) } else { String::new() };
     let (direction, color) =
         if traced.direction == Direction::Sent { ("TX", palette.accent) } else { ("RX", palette.weak) };
     let address = format!("{bus}{direction} {}", frame.id());

@@ -4,17 +4,17 @@ use eframe::egui::{self, Ui};
 use padcheck_drivers::{AdapterInfo, Bitrate, Mode};
 use padcheck_model::{BusSetup, BusState, ControllerStatus};
 use padcheck_station::live::Command;
-use padcheck_station::store::{Bus, LinkState, Role};
+use padcheck_station::situation::{Bus, LinkState, Role};
 
 use crate::scene::Scene;
 use crate::widgets;
 
 pub(super) fn show(ui: &mut Ui, scene: &mut Scene<'_>) {
-    if scene.store.buses.is_empty() {
+    if scene.situation.buses.is_empty() {
         return widgets::hint(ui, "The load, errors and lost frames of each bus appear here, with a diagnosis.");
     }
     egui::ScrollArea::vertical().auto_shrink(false).min_scrolled_height(0.0).show(ui, |ui| {
-        for (bus, index) in scene.store.buses.iter().zip(0..=u8::MAX) {
+        for (bus, index) in scene.situation.buses.iter().zip(0..=u8::MAX) {
             ui.push_id(index, |ui| show_bus(ui, scene, bus, index));
             ui.add_space(8.0);
         }

@@ -151,8 +151,8 @@ impl Panes {
 
     pub fn set_action_input(&mut self, name: &str, text: &str) {
         for id in self.tree.active_tiles() {
-            if let Some(Pane::Actions(actions)) = self.pane_mut(id) {
-                actions.set_input(name, text.into());
+            if let Some(Pane::Actions(intents)) = self.pane_mut(id) {
+                intents.set_input(name, text.into());
             }
         }
     }
@@ -242,7 +242,7 @@ impl egui_tiles::Behavior<Pane> for Behavior<'_, '_> {
             Pane::Diagram(diagram) => diagram.show(&mut inner, scene, id.0),
             Pane::Parameters(parameters) => parameters.show(&mut inner, scene),
             Pane::Frames(frames) => frames.show(&mut inner, scene),
-            Pane::Actions(actions) => actions.show(&mut inner, scene),
+            Pane::Actions(intents) => intents.show(&mut inner, scene),
             Pane::Health => health::show(&mut inner, scene),
             Pane::Checkout(checkout) => checkout.show(&mut inner, scene),
         }

@@ -5,7 +5,7 @@ use padcheck_model::{Change, Field, FieldKind, FieldRef, Node, WriteState};
 use padcheck_station::live::{Command, WriteRequest};
 
 use super::editor::Editors;
-use crate::action::{Action, FilePurpose};
+use crate::intent::{FilePurpose, Intent};
 use crate::scene::Scene;
 use crate::widgets::{self, body, cell, column, matches, mono, named, paint_line};
 
@@ -54,10 +54,10 @@ impl Parameters {
         ui.checkbox(&mut self.changed_only, "Changed only");
         ui.menu_button("Sets…", |ui| {
             if ui.button("Save all values to a file…").clicked() {
-                scene.act(Action::Choose(FilePurpose::SaveParameters));
+                scene.act(Intent::Choose(FilePurpose::SaveParameters));
             }
             if ui.button("Compare with a file, and apply it…").clicked() {
-                scene.act(Action::Choose(FilePurpose::CompareParameters));
+                scene.act(Intent::Choose(FilePurpose::CompareParameters));
             }
         });
     }
@@ -131,12 +131,12 @@ impl Parameters {
                 self.editors.propose(scene, &name, value);
             }
         }
-        let write = scene.store.live.as_ref().and_then(|live| live.latest_write(&name));
+        let write = scene.situation.live.as_ref().and_then(|live| live.latest_write(&name));
         let can_send = scene.can_write() && write.is_none_or(|write| write.state != WriteState::Pending);
         if scene.live().is_some() {
             cell(ui, editor, "editor", |ui| self.editors.show(ui, scene, &name, field, can_send));
         }
-        if scene.store.buses.get(usize::from(node.key.bus)).is_none_or(|bus| bus.setup.protocol.has_locks()) {
+        if scene.situation.buses.get(usize::from(node.key.bus)).is_none_or(|bus| bus.setup.protocol.has_locks()) {
             cell(ui, lock, "lock", |ui| lock_menu(ui, scene, &name, field, can_send));
         }
         if let Some(write) = write {
@@ -153,7 +153,8 @@ impl Parameters {
 
     fn footer(&self, ui: &mut Ui, scene: &Scene<'_>, rect: Rect) {
         let palette = scene.palette;
-        let last_write = scene.store.live.as_ref().and_then(|live| live.writes.back()).filter(|_| scene.can_write());
+        let last_write =
+            scene.situation.live.as_ref().and_then(|live| live.writes.back()).filter(|_| scene.can_write());
         let (text, color) = match (&self.editors.preview, last_write) {
             (Some(Ok(plan)), _) if scene.can_write() => (plan.clone(), palette.text),
             (Some(Err(cause)), _) => (format!("■ {cause}"), palette.critical),
@@ -214,7 +215,7 @@ fn lock_menu(ui: &mut Ui, scene: &mut Scene<'_>, name: &FieldRef, field: &Field,
     let (response, _) = egui::containers::menu::MenuButton::from_button(button).ui(ui, |ui| {
         for (label, lock) in [("Lock", true), ("Unlock", false)] {
             if ui.add_enabled(can_send, Button::new(label)).on_disabled_hover_text(scene.write_hindrance()).clicked() {
-                scene.act(Action::Write(WriteRequest::new(name.clone(), Change::Lock(lock))));
+                scene.act(Intent::Write(WriteRequest::new(name.clone(), Change::Lock(lock))));
             }
         }
     });

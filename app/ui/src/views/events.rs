@@ -8,7 +8,7 @@ use padcheck_model::{Event, EventKind, Severity, Timestamp};
 use padcheck_station::live::Command;
 use padcheck_workspace::Level;
 
-use crate::action::Action;
+use crate::intent::Intent;
 use crate::scene::Scene;
 use crate::widgets::{self, ROW_HEIGHT, body, column, matches, mono, paint_line};
 
@@ -34,7 +34,7 @@ pub struct EventList {
 impl EventList {
     pub fn show(&mut self, ui: &mut Ui, scene: &mut Scene<'_>) {
         ui.set_min_size(ui.available_size());
-        let alarms: Vec<&LimitAlarm> = scene.store.alarms.iter().filter(|alarm| alarm.since <= scene.now).collect();
+        let alarms: Vec<&LimitAlarm> = scene.situation.alarms.iter().filter(|alarm| alarm.since <= scene.now).collect();
         if !alarms.is_empty() {
             let frame = egui::Frame::new().inner_margin(egui::Margin { left: 8, ..Default::default() });
             let width = (ui.available_width() * 0.44).min(520.0);
@@ -52,9 +52,9 @@ impl EventList {
             .id_salt("events")
             .auto_shrink(false)
             .min_scrolled_height(0.0)
-            .stick_to_bottom(scene.store.file.is_none());
+            .stick_to_bottom(scene.situation.file.is_none());
         let last_past = ui.scope_id().with("past");
-        if scene.store.file.is_some()
+        if scene.situation.file.is_some()
             && ui.data_mut(|data| std::mem::replace(data.get_temp_mut_or(last_past, usize::MAX), past)) != past
         {
             list = list.vertical_scroll_offset(
@@ -63,7 +63,7 @@ impl EventList {
         }
         ui.spacing_mut().item_spacing.y = 0.0;
         list.show_rows(ui, ROW_HEIGHT, self.passing.len(), |ui, visible| {
-            for event in self.passing.range(visible).filter_map(|(_, number)| scene.store.events.get(*number)) {
+            for event in self.passing.range(visible).filter_map(|(_, number)| scene.situation.events.get(*number)) {
                 event_row(ui, scene, event);
             }
         });
@@ -79,14 +79,14 @@ impl EventList {
         {
             (self.passing, self.looked_at) = Default::default();
         }
-        match scene.store.events.forgotten() {
+        match scene.situation.events.forgotten() {
             0 => {}
             forgotten => _ = ui.weak(format!("The oldest {forgotten} are no longer listed")),
         }
     }
 
     fn catch_up(&mut self, scene: &Scene<'_>) {
-        let log = &scene.store.events;
+        let log = &scene.situation.events;
         let first = std::mem::replace(&mut self.looked_at, log.total()).max(log.forgotten());
         for (event, number) in log.since(first).zip(first..) {
             let passes = match self.filter {
@@ -130,14 +130,14 @@ fn event_row(ui: &mut Ui, scene: &mut Scene<'_>, event: &Event) {
     paint_line(ui, column(&mut rest, 18.0), Align2::CENTER_CENTER, shape, mono(), dim(color));
     paint_line(ui, rest, Align2::LEFT_CENTER, &text, body(), dim(ink));
     if response.on_hover_text(format!("{text}\n\nClick to show this moment")).clicked() {
-        scene.act(Action::ShowMoment(event.time, None));
+        scene.act(Intent::ShowMoment(event.time, None));
     }
 }
 
 fn alarm_list(ui: &mut Ui, scene: &mut Scene<'_>, alarms: &[&LimitAlarm]) {
     let is_live = scene.live().is_some();
     ui.horizontal(|ui| {
-        ui.label(if scene.store.file.is_some() {
+        ui.label(if scene.situation.file.is_some() {
             "Limit alarms, with the worst value in the file"
         } else {
             "Limit alarms"
@@ -192,7 +192,7 @@ fn alarm_list(ui: &mut Ui, scene: &mut Scene<'_>, alarms: &[&LimitAlarm]) {
                     ))
                     .clicked()
                 {
-                    scene.act(Action::ShowMoment(alarm.worst_time, Some(alarm.field.clone())));
+                    scene.act(Intent::ShowMoment(alarm.worst_time, Some(alarm.field.clone())));
                 }
             };
             ui.push_id(&alarm.field, |ui| widgets::bar(ui, scene, acknowledge, description));

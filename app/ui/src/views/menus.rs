@@ -5,20 +5,20 @@ use eframe::egui::{self, Button, PopupCloseBehavior, Ui};
 use padcheck_model::Origin;
 use padcheck_simulator::{Fault, Faults};
 use padcheck_station::live::Command;
-use padcheck_station::store::Role;
+use padcheck_station::situation::Role;
 
 use super::TopBar;
-use crate::action::{Action, DialogKind, FilePurpose};
+use crate::intent::{DialogKind, FilePurpose, Intent};
 use crate::scene::Scene;
 use crate::session::Session;
 use crate::settings::{Settings, Theme};
 use crate::shortcuts::keys_for;
 
 /// A label that is also the meaning of a shortcut shows its keys.
-fn item(ui: &mut Ui, scene: &mut Scene<'_>, enabled: bool, label: &str, action: impl Into<Action>) {
+fn item(ui: &mut Ui, scene: &mut Scene<'_>, enabled: bool, label: &str, intent: impl Into<Intent>) {
     let keys = keys_for(ui.ctx(), label.trim_end_matches('…'));
     if ui.add_enabled(enabled, Button::new(label).shortcut_text(keys)).clicked() {
-        scene.act(action);
+        scene.act(intent);
     }
 }
 
@@ -28,7 +28,7 @@ fn recent(ui: &mut Ui, scene: &mut Scene<'_>, label: &str, paths: &[PathBuf], pu
             for path in paths {
                 let name = path.file_name().unwrap_or_default().to_string_lossy();
                 if ui.button(name).on_hover_text(path.display().to_string()).clicked() {
-                    scene.act(Action::Chosen(purpose.clone(), path.clone()));
+                    scene.act(Intent::Chosen(purpose.clone(), path.clone()));
                 }
             }
         });
@@ -53,7 +53,7 @@ impl TopBar<'_> {
             menu(ui, "Bus", on_click, |ui| bus_menu(ui, scene));
             menu(ui, "View", on_click, |ui| self.view_menu(ui, scene));
             if let Session::Live { faults, .. } = self.session
-                && scene.store.origin == Origin::Simulation
+                && scene.situation.origin == Origin::Simulation
                 && scene.live().is_some()
             {
                 menu(ui, "Faults", PopupCloseBehavior::CloseOnClickOutside, |ui| fault_menu(ui, scene, faults));
@@ -62,43 +62,43 @@ impl TopBar<'_> {
     }
 
     fn file_menu(&self, ui: &mut Ui, scene: &mut Scene<'_>) {
-        item(ui, scene, true, "Open a recording or log…", Action::Choose(FilePurpose::OpenRecording));
+        item(ui, scene, true, "Open a recording or log…", Intent::Choose(FilePurpose::OpenRecording));
         recent(ui, scene, "Recent recordings", &self.settings.recent_recordings, &FilePurpose::OpenRecording);
         ui.separator();
-        item(ui, scene, scene.live().is_some(), "Record to…", Action::Choose(FilePurpose::Record));
+        item(ui, scene, scene.live().is_some(), "Record to…", Intent::Choose(FilePurpose::Record));
         item(
             ui,
             scene,
-            scene.store.file.is_some(),
+            scene.situation.file.is_some(),
             "Protocol and definitions…",
-            Action::Show(DialogKind::Protocol(None)),
+            Intent::Show(DialogKind::Protocol(None)),
         );
-        item(ui, scene, true, "Export…", Action::Show(DialogKind::Export));
+        item(ui, scene, true, "Export…", Intent::Show(DialogKind::Export));
         ui.separator();
-        item(ui, scene, true, "Settings…", Action::Show(DialogKind::Settings));
-        item(ui, scene, true, "Quit", Action::Quit);
+        item(ui, scene, true, "Settings…", Intent::Show(DialogKind::Settings));
+        item(ui, scene, true, "Quit", Intent::Quit);
     }
 
     fn workspace_menu(&self, ui: &mut Ui, scene: &mut Scene<'_>) {
         ui.weak(self.document.title());
         if self.is_borrowed {
-            item(ui, scene, true, "Use my own workspace instead", Action::UseOwnWorkspace);
+            item(ui, scene, true, "Use my own workspace instead", Intent::UseOwnWorkspace);
         }
         ui.separator();
-        item(ui, scene, true, "New workspace", Action::NewWorkspace);
-        item(ui, scene, true, "Open a workspace…", Action::Choose(FilePurpose::OpenWorkspace));
+        item(ui, scene, true, "New workspace", Intent::NewWorkspace);
+        item(ui, scene, true, "Open a workspace…", Intent::Choose(FilePurpose::OpenWorkspace));
         recent(ui, scene, "Recent workspaces", &self.settings.recent_workspaces, &FilePurpose::OpenWorkspace);
-        item(ui, scene, true, "Save the workspace", Action::SaveWorkspace);
-        item(ui, scene, true, "Save the workspace as…", Action::Choose(FilePurpose::SaveWorkspace));
+        item(ui, scene, true, "Save the workspace", Intent::SaveWorkspace);
+        item(ui, scene, true, "Save the workspace as…", Intent::Choose(FilePurpose::SaveWorkspace));
         ui.separator();
         let (can_undo, can_redo) = self.document.can_step();
-        item(ui, scene, can_undo, "Undo a layout change", Action::UndoLayout);
-        item(ui, scene, can_redo, "Redo a layout change", Action::RedoLayout);
+        item(ui, scene, can_undo, "Undo a layout change", Intent::UndoLayout);
+        item(ui, scene, can_redo, "Redo a layout change", Intent::RedoLayout);
         ui.separator();
-        item(ui, scene, true, "Rules that are not in force…", Action::Show(DialogKind::Lapses));
-        item(ui, scene, true, "Derived fields…", Action::Show(DialogKind::Derived));
-        item(ui, scene, true, "Add a FerroFlow mapping…", Action::Choose(FilePurpose::MappingFile));
-        item(ui, scene, true, "Add a folder of mappings…", Action::Choose(FilePurpose::MappingFolder));
+        item(ui, scene, true, "Rules that are not in force…", Intent::Show(DialogKind::Lapses));
+        item(ui, scene, true, "Derived fields…", Intent::Show(DialogKind::Derived));
+        item(ui, scene, true, "Add a FerroFlow mapping…", Intent::Choose(FilePurpose::MappingFile));
+        item(ui, scene, true, "Add a folder of mappings…", Intent::Choose(FilePurpose::MappingFolder));
         for path in &self.document.workspace().mappings {
             if ui
                 .button(format!("Remove the mapping {}", path.file_name().unwrap_or_default().to_string_lossy()))
@@ -106,7 +106,7 @@ impl TopBar<'_> {
             {
                 let mut workspace = self.document.workspace().clone();
                 workspace.mappings.retain(|other| other != path);
-                scene.act(Action::EditWorkspace(Box::new(workspace)));
+                scene.act(Intent::EditWorkspace(Box::new(workspace)));
             }
         }
     }
@@ -116,7 +116,7 @@ impl TopBar<'_> {
             [(Theme::Dark, "Dark"), (Theme::Light, "Light"), (Theme::HighContrast, "High contrast, for the sun")]
         {
             if ui.radio(self.settings.theme == theme, label).clicked() {
-                scene.act(Action::ChangeSettings(Box::new(Settings { theme, ..self.settings.clone() })));
+                scene.act(Intent::ChangeSettings(Box::new(Settings { theme, ..self.settings.clone() })));
             }
         }
         ui.separator();
@@ -127,19 +127,19 @@ impl TopBar<'_> {
             scene,
             true,
             if self.is_muted { "Let alarms sound" } else { "Mute the alarms" },
-            Action::Mute(!self.is_muted),
+            Intent::Mute(!self.is_muted),
         );
-        item(ui, scene, true, "Test the alarm's sound", Action::TestSound);
+        item(ui, scene, true, "Test the alarm's sound", Intent::TestSound);
         ui.separator();
-        item(ui, scene, true, "Show the shortcuts", Action::Show(DialogKind::Shortcuts));
-        item(ui, scene, true, "About Padcheck", Action::Show(DialogKind::About));
+        item(ui, scene, true, "Show the shortcuts", Intent::Show(DialogKind::Shortcuts));
+        item(ui, scene, true, "About Padcheck", Intent::Show(DialogKind::About));
     }
 }
 
 fn bus_menu(ui: &mut Ui, scene: &mut Scene<'_>) {
     let live = scene.live().cloned().unwrap_or_default();
     let (is_server, is_monitor) = (live.role == Role::Server, matches!(live.role, Role::Monitor(_)));
-    item(ui, scene, true, "Connect…", Action::Show(DialogKind::Connect));
+    item(ui, scene, true, "Connect…", Intent::Show(DialogKind::Connect));
     ui.separator();
     item(ui, scene, is_server || is_monitor, "Ask the nodes to describe themselves", Command::Describe);
     item(
@@ -147,21 +147,21 @@ fn bus_menu(ui: &mut Ui, scene: &mut Scene<'_>) {
         scene,
         !live.actions.is_empty(),
         "Show the nodes' actions",
-        Action::AddPane(padcheck_workspace::Tile::Actions),
+        Intent::AddPane(padcheck_workspace::Tile::Actions),
     );
     item(ui, scene, is_monitor, "Become the server", Command::TakeOver);
     item(ui, scene, live.heartbeats, "Stop the heartbeats", Command::Heartbeats(false));
     item(
         ui,
         scene,
-        is_server && !live.heartbeats && scene.store.has_heartbeats(),
+        is_server && !live.heartbeats && scene.situation.has_heartbeats(),
         "Resume the heartbeats",
         Command::Heartbeats(true),
     );
     let mut relay = live.relay;
     if ui
         .add_enabled(
-            is_server && scene.store.buses.len() > 1,
+            is_server && scene.situation.buses.len() > 1,
             egui::Checkbox::new(&mut relay, "Relay between the buses"),
         )
         .clicked()
@@ -169,12 +169,12 @@ fn bus_menu(ui: &mut Ui, scene: &mut Scene<'_>) {
         scene.act(Command::Relay(relay));
     }
     ui.separator();
-    item(ui, scene, scene.live().is_some(), "Set a marker", Action::Marker);
-    item(ui, scene, scene.live().is_some(), "Set a marker with a note…", Action::Show(DialogKind::Marker));
+    item(ui, scene, scene.live().is_some(), "Set a marker", Intent::Marker);
+    item(ui, scene, scene.live().is_some(), "Set a marker with a note…", Intent::Show(DialogKind::Marker));
 }
 
 fn fault_menu(ui: &mut Ui, scene: &Scene<'_>, faults: &Faults) {
-    for fault in Fault::of(scene.store.buses.first().map(|bus| bus.setup.protocol).unwrap_or_default()) {
+    for fault in Fault::of(scene.situation.buses.first().map(|bus| bus.setup.protocol).unwrap_or_default()) {
         let mut on = faults.is_on(*fault);
         if ui.checkbox(&mut on, fault.description()).changed() {
             faults.set(*fault, on);

@@ -8,10 +8,10 @@ use padcheck_history::Acknowledgement;
 use padcheck_model::text::count;
 use padcheck_model::{Knowledge, Liveness, Severity};
 use padcheck_station::live::Command;
-use padcheck_station::store::{FileState, LinkState, LiveState, MonitorReason, RecordingState, Role};
+use padcheck_station::situation::{FileState, LinkState, LiveState, MonitorReason, RecordingState, Role};
 use padcheck_workspace::{Level, Standing};
 
-use crate::action::{Action, DialogKind, FilePurpose, Notice};
+use crate::intent::{DialogKind, FilePurpose, Intent, Notice};
 use crate::scene::Scene;
 use crate::siren::Siren;
 use crate::widgets::bar;
@@ -29,7 +29,7 @@ pub struct Strip<'a> {
 struct Message {
     severity: Severity,
     text: String,
-    offers: Vec<(&'static str, Action)>,
+    offers: Vec<(&'static str, Intent)>,
 }
 
 #[derive(Default)]
@@ -42,9 +42,9 @@ impl Messages {
     }
 
     /// Adds a button to the last message.
-    fn offer(&mut self, label: &'static str, action: impl Into<Action>) -> &mut Self {
+    fn offer(&mut self, label: &'static str, intent: impl Into<Intent>) -> &mut Self {
         if let Some(message) = self.0.last_mut() {
-            message.offers.push((label, action.into()));
+            message.offers.push((label, intent.into()));
         }
         self
     }
@@ -60,7 +60,7 @@ impl Strip<'_> {
             let place = messages.partition_point(|message| message.severity == Severity::Alarm);
             messages.insert(
                 place,
-                Message { severity, text: notice.text.clone(), offers: vec![("Dismiss", Action::DismissNotice)] },
+                Message { severity, text: notice.text.clone(), offers: vec![("Dismiss", Intent::DismissNotice)] },
             );
         }
         if messages.is_empty() {
@@ -94,18 +94,18 @@ impl Strip<'_> {
     fn messages(&self, scene: &Scene<'_>) -> Messages {
         let mut messages = Messages::default();
         if let Some(purpose) = self.picker {
-            let type_it = Action::Show(DialogKind::Path(purpose.clone()));
+            let type_it = Intent::Show(DialogKind::Path(purpose.clone()));
             messages.say(Severity::Info, "A file dialog is open.").offer("Type the path instead", type_it);
         }
-        if let Some(file) = &scene.store.file {
+        if let Some(file) = &scene.situation.file {
             about_file(file, &mut messages);
-        } else if let Some((number, event)) = scene.store.events.alarms_since(self.acknowledged).next() {
-            let waiting = scene.store.events.alarms_since(self.acknowledged).len();
+        } else if let Some((number, event)) = scene.situation.events.alarms_since(self.acknowledged).next() {
+            let waiting = scene.situation.events.alarms_since(self.acknowledged).len();
             let place = if waiting > 1 { format!(" (1 of {waiting})") } else { String::new() };
             let text = format!("ALARM{place} at {}: {}", scene.time.label(event.time, 1.0), event.text);
-            messages.say(Severity::Alarm, text).offer("Acknowledge", Action::AcknowledgeEvent(*number));
+            messages.say(Severity::Alarm, text).offer("Acknowledge", Intent::AcknowledgeEvent(*number));
         }
-        match (scene.live(), scene.store.live.as_ref().map(|live| &live.role)) {
+        match (scene.live(), scene.situation.live.as_ref().map(|live| &live.role)) {
             (Some(live), _) => {
                 about_connection(scene, live, &mut messages);
                 about_buses(scene, live, &mut messages);
@@ -122,14 +122,14 @@ impl Strip<'_> {
         }
         if let Some(name) = &self.changed_on_disk {
             let text = format!("{name} has changed on disk. The limits and guards in use are those from before.");
-            messages.say(Severity::Warning, text).offer("Open it again", Action::ReloadWorkspace);
+            messages.say(Severity::Warning, text).offer("Open it again", Intent::ReloadWorkspace);
         }
         if let Some(cause) = self.siren.failure().filter(|_| !self.siren.is_muted()) {
             messages
                 .say(Severity::Warning, format!("Alarms make no sound, as {cause}."))
-                .offer("Try again", Action::TestSound);
+                .offer("Try again", Intent::TestSound);
         }
-        if scene.live().is_some() || scene.store.file.is_some() {
+        if scene.live().is_some() || scene.situation.file.is_some() {
             about_protocols(scene, &mut messages);
             about_nodes(scene, &mut messages);
         }
@@ -141,23 +141,23 @@ impl Strip<'_> {
 fn lapses(ui: &mut Ui, scene: &mut Scene<'_>) {
     let lapses = scene.rules.lapses(scene.vehicle);
     let has_role = scene.live().is_some_and(|live| matches!(live.role, Role::Server | Role::Monitor(_)));
-    if lapses.is_empty() || !(has_role || scene.store.file.is_some()) {
+    if lapses.is_empty() || !(has_role || scene.situation.file.is_some()) {
         return;
     }
     let is_broken = lapses.iter().any(|lapse| lapse.standing == Standing::Broken);
     let (shape, color) = if is_broken { ("■", scene.palette.critical) } else { ("▲", scene.palette.warning) };
     if ui.button(RichText::new(format!("{shape} {} not in force", count(lapses.len(), "rule"))).color(color)).clicked()
     {
-        scene.act(Action::Show(DialogKind::Lapses));
+        scene.act(Intent::Show(DialogKind::Lapses));
     }
 }
 
 fn offers(ui: &mut Ui, scene: &mut Scene<'_>, message: &Message) {
-    for (label, action) in message.offers.iter().rev() {
+    for (label, intent) in message.offers.iter().rev() {
         // A click counts only if the button meant the same when it was pressed.
         let identity = ui.scope_id().with(label);
         if ui.scope_builder(egui::UiBuilder::new().scope_id(identity), |ui| ui.button(*label)).inner.clicked() {
-            scene.act(action.clone());
+            scene.act(intent.clone());
         }
     }
 }
@@ -180,18 +180,20 @@ fn list(ui: &mut Ui, scene: &mut Scene<'_>, messages: &[Message]) {
 fn calm_text(scene: &Scene<'_>) -> String {
     let nodes = scene.vehicle.nodes().count();
     let all_answer = scene.vehicle.nodes().all(|node| node.liveness == Liveness::Answering);
-    match (scene.live(), &scene.store.file) {
+    match (scene.live(), &scene.situation.file) {
         (Some(_), _) if nodes == 0 => "Waiting for the first node.".into(),
         (Some(_), _) => {
             format!("{} {}.", count(nodes, "node"), if all_answer { "on the bus, answering" } else { "heard" })
         }
         (None, Some(file)) => {
-            let date = padcheck_model::text::is_dated(scene.store.start)
-                .then(|| padcheck_model::text::local(scene.store.start, " from %Y-%m-%d %H:%M"));
+            let date = padcheck_model::text::is_dated(scene.situation.start)
+                .then(|| padcheck_model::text::local(scene.situation.start, " from %Y-%m-%d %H:%M"));
             let format = file.format.map(|format| format.to_string()).unwrap_or_default();
             format!("A {format}{}. Nothing here is live, and nothing is sent.", date.unwrap_or_default())
         }
-        (None, None) if scene.store.live.is_some() => "Disconnected. The plots and the values are from before.".into(),
+        (None, None) if scene.situation.live.is_some() => {
+            "Disconnected. The plots and the values are from before.".into()
+        }
         (None, None) => "Not connected. Nothing is sent until you connect.".into(),
     }
 }
@@ -200,8 +202,8 @@ fn about_file(file: &FileState, messages: &mut Messages) {
     if let Some(error) = &file.error {
         messages
             .say(Severity::Error, error)
-            .offer("Protocol and definitions…", Action::Show(DialogKind::Protocol(None)))
-            .offer("Open another…", Action::Choose(FilePurpose::OpenRecording));
+            .offer("Protocol and definitions…", Intent::Show(DialogKind::Protocol(None)))
+            .offer("Open another…", Intent::Choose(FilePurpose::OpenRecording));
     }
     if !file.loaded {
         messages.say(Severity::Warning, format!("Reading the file: {:.0} %", file.progress * 100.0));
@@ -229,7 +231,7 @@ fn about_connection(scene: &Scene<'_>, live: &LiveState, messages: &mut Messages
                 .say(Severity::Warning, format!("{}.", reason.text()))
                 .offer("Serve all the same", Command::TakeOver)
         }
-        Role::Server if !live.heartbeats && scene.store.has_heartbeats() => {
+        Role::Server if !live.heartbeats && scene.situation.has_heartbeats() => {
             let rest = if live.other_server {
                 "but another server may still be sending its own"
             } else {
@@ -249,7 +251,7 @@ fn about_connection(scene: &Scene<'_>, live: &LiveState, messages: &mut Messages
         }
         _ => {}
     }
-    let elsewhere = Action::Choose(FilePurpose::Record);
+    let elsewhere = Intent::Choose(FilePurpose::Record);
     match live.recording.as_ref().map(|recording| (&recording.state, recording.stalled)) {
         Some((RecordingState::Failed(cause), _)) => {
             _ = messages
@@ -278,21 +280,21 @@ fn about_connection(scene: &Scene<'_>, live: &LiveState, messages: &mut Messages
 }
 
 fn about_protocols(scene: &Scene<'_>, messages: &mut Messages) {
-    for (index, bus) in scene.store.buses.iter().enumerate() {
+    for (index, bus) in scene.situation.buses.iter().enumerate() {
         let Some(suggested) = bus.suggestion else { continue };
-        let prefix = if scene.store.buses.len() > 1 { format!("Bus {}: ", index + 1) } else { String::new() };
+        let prefix = if scene.situation.buses.len() > 1 { format!("Bus {}: ", index + 1) } else { String::new() };
         messages
             .say(
                 Severity::Error,
                 format!("{prefix}{}.", padcheck_station::suggestion_text(bus.setup.protocol, suggested)),
             )
-            .offer("Change the protocol…", Action::Show(DialogKind::Protocol(Some((index, suggested)))));
+            .offer("Change the protocol…", Intent::Show(DialogKind::Protocol(Some((index, suggested)))));
     }
 }
 
 fn about_buses(scene: &Scene<'_>, live: &LiveState, messages: &mut Messages) {
-    for (bus, index) in scene.store.buses.iter().zip(0..) {
-        let prefix = if scene.store.buses.len() > 1 { format!("Bus {}: ", index + 1) } else { String::new() };
+    for (bus, index) in scene.situation.buses.iter().zip(0..) {
+        let prefix = if scene.situation.buses.len() > 1 { format!("Bus {}: ", index + 1) } else { String::new() };
         match (&bus.link, bus.health.diagnosis) {
             (Some(LinkState::Down(cause)), _) => {
                 _ = messages.say(Severity::Error, format!("{prefix}Waiting for the adapter to come back: {cause}"))
@@ -320,17 +322,17 @@ fn about_buses(scene: &Scene<'_>, live: &LiveState, messages: &mut Messages) {
 }
 
 fn about_limits(scene: &Scene<'_>, messages: &mut Messages) {
-    for alarm in scene.store.alarms.iter().filter(|alarm| !alarm.acknowledged) {
+    for alarm in scene.situation.alarms.iter().filter(|alarm| !alarm.acknowledged) {
         let severity = if alarm.level == Level::Critical { Severity::Alarm } else { Severity::Warning };
         messages
             .say(severity, format!("{}.", alarm.sentence(scene.rules)))
-            .offer("Show", Action::ShowMoment(alarm.worst_time, Some(alarm.field.clone())))
+            .offer("Show", Intent::ShowMoment(alarm.worst_time, Some(alarm.field.clone())))
             .offer("Acknowledge", Command::Acknowledge(alarm.field.clone()));
     }
 }
 
 fn about_complaints(scene: &Scene<'_>, messages: &mut Messages) {
-    for complaint in scene.store.events.complaints() {
+    for complaint in scene.situation.events.complaints() {
         let (event, times) = (
             &complaint.event,
             if complaint.times > 1 { format!(" ({} times)", complaint.times) } else { String::new() },

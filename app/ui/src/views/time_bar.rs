@@ -5,7 +5,7 @@ use std::time::Duration;
 use eframe::egui::{self, Button, Rect, RichText, Sense, Stroke, Ui, pos2, vec2};
 use padcheck_model::{Event, EventKind, Severity, text};
 
-use crate::action::{Action, DialogKind};
+use crate::intent::{DialogKind, Intent};
 use crate::panes;
 use crate::scene::Scene;
 use crate::time_axis::TimeMode;
@@ -33,17 +33,17 @@ fn tools(ui: &mut Ui, scene: &mut Scene<'_>) {
     ui.menu_button("+ Add a pane", |ui| {
         for (label, tile) in panes::kinds() {
             if ui.button(label).clicked() {
-                scene.act(Action::AddPane(tile));
+                scene.act(Intent::AddPane(tile));
             }
         }
     });
     if ui.button("Export…").clicked() {
-        scene.act(Action::Show(DialogKind::Export));
+        scene.act(Intent::Show(DialogKind::Export));
     }
     if scene.live().is_some()
         && ui.button("▼ Marker").on_hover_text("M sets a marker; Shift+M asks for a note").clicked()
     {
-        scene.act(Action::Marker);
+        scene.act(Intent::Marker);
     }
 }
 
@@ -86,7 +86,7 @@ fn axis_controls(ui: &mut Ui, scene: &mut Scene<'_>) {
             time.pan(0.5);
         }
     });
-    let markers: Vec<&Event> = scene.store.events.markers().rev().take(30).collect();
+    let markers: Vec<&Event> = scene.situation.events.markers().rev().take(30).collect();
     let modes = [TimeMode::Elapsed, TimeMode::Clock]
         .into_iter()
         .chain(markers.iter().map(|marker| TimeMode::FromMarker(marker.time)));
@@ -119,31 +119,32 @@ fn transport(ui: &mut Ui, scene: &mut Scene<'_>) {
     if let Some(player) = &mut scene.time.player {
         choice(ui, "Speed", &mut player.speed, SPEEDS, |speed| format!("{speed}×"));
     }
-    let (store, position) = (scene.store, scene.time.position());
-    let noteworthy =
-        || store.events.since(0).filter(|event| event.severity > Severity::Info).chain(store.events.landmarks());
+    let (situation, position) = (scene.situation, scene.time.position());
+    let noteworthy = || {
+        situation.events.since(0).filter(|event| event.severity > Severity::Info).chain(situation.events.landmarks())
+    };
     if symbol_button(ui, "▮◀", "Previous marker, write or warning").clicked() {
-        scene
-            .time
-            .seek(noteworthy().map(|event| event.time).filter(|time| *time < position).max().unwrap_or(store.start));
+        scene.time.seek(
+            noteworthy().map(|event| event.time).filter(|time| *time < position).max().unwrap_or(situation.start),
+        );
     }
     if symbol_button(ui, "▶▮", "Next marker, write or warning").clicked() {
         scene
             .time
-            .seek(noteworthy().map(|event| event.time).filter(|time| *time > position).min().unwrap_or(store.now));
+            .seek(noteworthy().map(|event| event.time).filter(|time| *time > position).min().unwrap_or(situation.now));
     }
     ui.monospace(format!("{:>12}", scene.time.exact_label(position)));
 
     let response = ui.allocate_response(vec2(ui.available_width(), 20.0), Sense::click_and_drag());
     let (track, palette) = (response.rect.shrink2(vec2(6.0, 6.0)), scene.palette);
-    let length = store.now.seconds_since(store.start).max(1e-3);
-    response.widget_info(|| egui::WidgetInfo::slider(true, position.seconds_since(store.start), "Timeline"));
+    let length = situation.now.seconds_since(situation.start).max(1e-3);
+    response.widget_info(|| egui::WidgetInfo::slider(true, position.seconds_since(situation.start), "Timeline"));
     if let Some(pointer) = response.interact_pointer_pos() {
-        scene.time.seek(store.start.plus_seconds(f64::from((pointer.x - track.left()) / track.width()) * length));
+        scene.time.seek(situation.start.plus_seconds(f64::from((pointer.x - track.left()) / track.width()) * length));
         ui.request_repaint();
     }
     let x = |time: padcheck_model::Timestamp| {
-        egui::lerp(track.x_range(), (time.seconds_since(store.start) / length).clamp(0.0, 1.0) as f32)
+        egui::lerp(track.x_range(), (time.seconds_since(situation.start) / length).clamp(0.0, 1.0) as f32)
     };
     let (painter, shown) = (ui.painter(), scene.time.range());
     painter.rect_filled(track, 3, palette.line);

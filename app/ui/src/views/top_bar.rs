@@ -3,10 +3,10 @@
 use eframe::egui::{self, Button, RichText, Ui};
 use padcheck_model::text;
 use padcheck_station::live::Command;
-use padcheck_station::store::{LiveState, RecordingState, Role};
+use padcheck_station::situation::{LiveState, RecordingState, Role};
 
-use crate::action::{Action, DialogKind, FilePurpose};
 use crate::document::Document;
+use crate::intent::{DialogKind, FilePurpose, Intent};
 use crate::scene::Scene;
 use crate::session::Session;
 use crate::settings::Settings;
@@ -35,21 +35,21 @@ impl TopBar<'_> {
     fn controls(&self, ui: &mut Ui, scene: &mut Scene<'_>) {
         let Some(live) = scene.live() else {
             if main_button(ui, &scene.palette, "Connect…", true).clicked() {
-                scene.act(Action::Show(DialogKind::Connect));
+                scene.act(Intent::Show(DialogKind::Connect));
             }
             if !matches!(self.session, Session::Empty(_)) && ui.button("Close").clicked() {
-                scene.act(Action::Close);
+                scene.act(Intent::Close);
             }
             return;
         };
         write_switch(ui, scene, live);
-        if scene.store.has_heartbeats() {
+        if scene.situation.has_heartbeats() {
             heartbeats(ui, scene, live);
         }
         ui.separator();
         let label = if live.role == Role::Connecting { "Cancel" } else { "Disconnect" };
         if ui.add_enabled(!self.is_disconnecting(), Button::new(label).min_size(egui::vec2(86.0, 0.0))).clicked() {
-            scene.act(Action::Close);
+            scene.act(Intent::Close);
         }
         recording(ui, scene, live);
         if self.is_muted
@@ -58,7 +58,7 @@ impl TopBar<'_> {
                 .on_hover_text("Alarms make no sound. Click to hear them again")
                 .clicked()
         {
-            scene.act(Action::Mute(false));
+            scene.act(Intent::Mute(false));
         }
     }
 
@@ -67,13 +67,13 @@ impl TopBar<'_> {
     }
 
     fn connection(&self, ui: &mut Ui, scene: &Scene<'_>) {
-        let (palette, store) = (scene.palette, scene.store);
-        let all_up = store.buses.iter().all(|bus| bus.link.as_ref().is_some_and(|link| link.is_up()));
+        let (palette, situation) = (scene.palette, scene.situation);
+        let all_up = situation.buses.iter().all(|bus| bus.link.as_ref().is_some_and(|link| link.is_up()));
         let is_heard = scene.live().is_some_and(|live| live.role != Role::Connecting) && all_up;
         if let Some((word, color)) = scene.disguise().or(is_heard.then_some(("LIVE", palette.good))) {
             badge(ui, word, color, palette.on_color);
         }
-        if let Some(file) = &store.file {
+        if let Some(file) = &situation.file {
             let name = text::printable(&file.path.file_name().unwrap_or_default().to_string_lossy());
             ui.add(egui::Label::new(name).truncate()).on_hover_text(file.path.display().to_string());
             return;
@@ -92,17 +92,17 @@ impl TopBar<'_> {
             return;
         }
         let percent = |load: Option<f32>| load.map_or("  –".into(), |load| format!("{:3.0}", load * 100.0));
-        let loads: Vec<String> = store.buses.iter().map(|bus| percent(bus.health.load)).collect();
+        let loads: Vec<String> = situation.buses.iter().map(|bus| percent(bus.health.load)).collect();
         ui.separator();
         ui.weak("load");
         ui.monospace(format!("{} %", loads.join(" "))).on_hover_text("The share of the time in which each bus is busy");
-        let lost: u64 = store.buses.iter().map(|bus| bus.health.lost()).sum();
+        let lost: u64 = situation.buses.iter().map(|bus| bus.health.lost()).sum();
         if lost > 0 {
             ui.colored_label(palette.warning, format!("▲ {lost} lost"))
                 .on_hover_text("Lost frames. The Health pane has the causes");
         }
         ui.separator();
-        let sources: Vec<&str> = store.buses.iter().map(|bus| bus.setup.source.as_str()).collect();
+        let sources: Vec<&str> = situation.buses.iter().map(|bus| bus.setup.source.as_str()).collect();
         ui.add(egui::Label::new(RichText::new(sources.join(", ")).weak()).truncate());
     }
 }
@@ -148,7 +148,7 @@ fn heartbeats(ui: &mut Ui, scene: &mut Scene<'_>, live: &LiveState) {
 fn recording(ui: &mut Ui, scene: &mut Scene<'_>, live: &LiveState) {
     let Some(status) = live.recording.as_ref().filter(|status| status.state == RecordingState::Recording) else {
         if ui.button("● Record").on_hover_text("Records every frame into the recordings folder").clicked() {
-            scene.act(Action::Record);
+            scene.act(Intent::Record);
         }
         return;
     };
@@ -161,7 +161,7 @@ fn recording(ui: &mut Ui, scene: &mut Scene<'_>, live: &LiveState) {
     ui.menu_button(RichText::new(label).monospace().color(scene.palette.critical), |ui| {
         ui.weak(status.path.display().to_string());
         if ui.button("Go on in another file…").clicked() {
-            scene.act(Action::Choose(FilePurpose::Record));
+            scene.act(Intent::Choose(FilePurpose::Record));
         }
         if ui.button("Stop recording").clicked() {
             scene.act(Command::StopRecording);

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use eframe::egui::{self, Align2, FontId, Sense, Ui, vec2};
 use padcheck_model::{Field, FieldKind, FieldRef, Knowledge, Liveness, Node, NodeKey};
 
-use crate::action::Action;
+use crate::intent::Intent;
 use crate::scene::Scene;
 use crate::widgets::{self, ROW_HEIGHT, body, column, matches, mono, paint_line};
 
@@ -58,7 +58,7 @@ impl NodeTree {
             let text = match () {
                 _ if scene.vehicle.nodes().next().is_some() => "Nothing matches the search.",
                 _ if scene.live().is_some() => "No node has been heard yet. Nodes appear here by themselves.",
-                _ if scene.store.file.is_some() => "No node is known at this point of the file.",
+                _ if scene.situation.file.is_some() => "No node is known at this point of the file.",
                 _ => "Connect to a bus, run the demo or open a recording, and its nodes appear here.",
             };
             return widgets::hint(ui, text);
@@ -189,7 +189,7 @@ fn small_row(ui: &mut Ui, text: &str, color: egui::Color32) {
 
 fn facts_row(ui: &mut Ui, scene: &Scene<'_>, node: &Node) {
     let mut facts = vec![format!("ID {}", node.key.id)];
-    facts.extend((scene.store.buses.len() > 1).then(|| format!("bus {}", u32::from(node.key.bus) + 1)));
+    facts.extend((scene.situation.buses.len() > 1).then(|| format!("bus {}", u32::from(node.key.bus) + 1)));
     facts.extend(node.description.firmware_hash.map(|hash| format!("firmware {hash:08x}")));
     facts.extend(
         node.description
@@ -222,7 +222,7 @@ fn field_row(ui: &mut Ui, scene: &mut Scene<'_>, node: &Node, field: &Field, mar
         None => {}
     }
     // Units have a column of their own, so that the numbers line up.
-    let has_units = !(scene.rules.workspace().calibrations.is_empty() && scene.store.defaults.is_empty());
+    let has_units = !(scene.rules.workspace().calibrations.is_empty() && scene.situation.defaults.is_empty());
     if has_units {
         let unit = rest.with_min_x(rest.right() - (shown.unit.chars().count() as f32 * 7.6).max(24.0));
         paint_line(ui, unit.with_max_x(unit.right() + 3.0), Align2::LEFT_CENTER, shown.unit, mono(), palette.weak);
@@ -240,7 +240,7 @@ fn field_row(ui: &mut Ui, scene: &mut Scene<'_>, node: &Node, field: &Field, mar
         return;
     }
     if response.clicked() {
-        scene.act(Action::ToggleField(name.clone()));
+        scene.act(Intent::ToggleField(name.clone()));
     }
     scene.offer_field(response, &name, |_, _| {});
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use eframe::egui::{Key, Modifiers};
 use egui_kittest::kittest::NodeT;
 use padcheck_model::{ProtocolKind, Value};
-use padcheck_ui::Action;
+use padcheck_ui::Intent;
 
 use crate::window::{Window, data};
 
@@ -95,7 +95,7 @@ fn what_a_disconnect_leaves_changed_is_told_and_outlasts_the_connection() {
     window.wait_for(START);
     window.click(START);
     window.wait_for("Is the pad clear?");
-    window.act(Action::RunDemo(ProtocolKind::LiquidCan));
+    window.act(Intent::RunDemo(ProtocolKind::LiquidCan));
     assert!(window.shows("could put nothing back"));
     window.click("Stop serving and disconnect");
     window.wait_for("Left changed by the checkout: PowerUnit.fan is 60 %; it was 40 %");

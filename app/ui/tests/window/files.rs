@@ -1,7 +1,7 @@
 //! Workspaces, settings, and files that are not what they should be.
 
 use eframe::egui::{Key, Modifiers};
-use padcheck_ui::{Action, FilePurpose, Launch, Start};
+use padcheck_ui::{FilePurpose, Intent, Launch, Start};
 use padcheck_workspace::Workspace;
 
 use crate::panes::emulator_log;
@@ -20,7 +20,7 @@ fn a_workspace_is_saved_and_restored_and_its_fields_wait_for_their_nodes() {
     assert!(window.shows("Line of Engine ECU.armed: –") && window.shows("Line of Engine ECU.abort_code: –"));
     window.click("ecu-emulator.log");
     window.wait_for("Line of Engine ECU.armed: true");
-    window.act(Action::NewWorkspace);
+    window.act(Intent::NewWorkspace);
     assert!(window.shows("team.ron (changed) has changes that are not saved"));
 }
 
@@ -28,7 +28,7 @@ fn a_workspace_is_saved_and_restored_and_its_fields_wait_for_their_nodes() {
 fn opening_a_workspace_connects_nothing() {
     let window = Window::start(Launch { workspace: Some(data("formats/workspace-1.ron")), ..Launch::default() });
     assert!(window.shows("Line of Engine ECU.Schub") && window.shows("Connect as a monitor"));
-    assert!(window.look(|store| store.live.is_none()));
+    assert!(window.look(|situation| situation.live.is_none()));
 }
 
 #[test]
@@ -42,7 +42,10 @@ fn damaged_files_do_not_stop_the_start_and_are_kept() {
     let launch = Launch { workspace: Some(home.path().join("team.ron")), start, ..Launch::default() };
     let window = Window::start_in(home, launch);
     assert!(window.shows("team.ron") && window.shows("Run the demo"));
-    assert!(window.look(|store| store.live.is_none()), "without its bounds and limits, it does not connect by itself");
+    assert!(
+        window.look(|situation| situation.live.is_none()),
+        "without its bounds and limits, it does not connect by itself"
+    );
     let home = window.quit();
     for name in ["settings-damaged.ron", "last-workspace-damaged.ron", "team.ron"] {
         assert_eq!(std::fs::read_to_string(home.path().join(name)).unwrap(), "(version: 1,\n\0\u{1}");
@@ -76,7 +79,7 @@ fn a_dropped_mapping_renames_fields_and_an_existing_file_is_replaced_only_when_a
 
     let path = window.file("values.ron");
     std::fs::write(&path, "(version: 1, parameters: {})").unwrap();
-    window.act(Action::Chosen(FilePurpose::SaveParameters, path.clone()));
+    window.act(Intent::Chosen(FilePurpose::SaveParameters, path.clone()));
     assert!(!std::fs::read_to_string(&path).unwrap().contains("Pad lights"));
     window.click("Replace it");
     assert!(std::fs::read_to_string(&path).unwrap().contains("(\"Pad lights\", \"lamp_trim\"): 17"));

@@ -4,21 +4,21 @@ use std::time::Duration;
 
 use eframe::egui::{Key, Modifiers, ViewportCommand, ViewportEvent, ViewportId};
 use padcheck_model::{EventKind, FieldRef, Value};
-use padcheck_station::store::Role;
-use padcheck_ui::{Action, DialogKind, Launch};
+use padcheck_station::situation::Role;
+use padcheck_ui::{DialogKind, Intent, Launch};
 use padcheck_workspace::Tile;
 
 use crate::window::Window;
 
 fn sent(window: &Window) -> u64 {
-    window.look(|store| store.buses[0].health.sent)
+    window.look(|situation| situation.buses[0].health.sent)
 }
 
 #[test]
 fn connect_plot_a_field_and_set_a_parameter() {
     let mut window = Window::start(Launch::default());
     window.wait_for("No CAN adapter is plugged in");
-    assert!(window.look(|store| store.live.is_none()), "starting connects nothing");
+    assert!(window.look(|situation| situation.live.is_none()), "starting connects nothing");
     window.click("Run the demo");
     window.wait_for("● Server");
     assert!(window.shows("SIMULATION"));
@@ -104,16 +104,16 @@ fn a_locked_parameter_refuses_until_it_is_unlocked() {
 #[test]
 fn heartbeats_go_on_while_the_window_hangs_and_stop_in_one_click_under_a_dialog() {
     let mut window = Window::demo();
-    window.act(Action::Show(DialogKind::Settings));
-    let store = window.harness.state().store();
+    window.act(Intent::Show(DialogKind::Settings));
+    let situation = window.harness.state().situation();
     {
         // Longer than the demo vehicle's watchdog.
-        let _hanging_window = store.read();
+        let _hanging_window = situation.read();
         std::thread::sleep(Duration::from_millis(3000));
     }
     let before = sent(&window);
-    window.wait_until("the store has caught up", |window| sent(window) >= before + 8);
-    assert!(window.look(|store| store.events.since(0).all(|event| !event.text.contains("safe state"))));
+    window.wait_until("the situation has caught up", |window| sent(window) >= before + 8);
+    assert!(window.look(|situation| situation.events.since(0).all(|event| !event.text.contains("safe state"))));
     window.click("■ Stop heartbeats");
     window.wait_for("EngineECU.state = SAFE");
     window.click("Resume the heartbeats");
@@ -150,7 +150,7 @@ fn faults_show_in_words_and_an_alarm_leads_to_its_moment() {
     assert!(window.shows("Line of PowerUnit.battery: ▲") && window.shows("▶ Follow live"));
     window.click("Acknowledge PowerUnit.battery");
     window.wait_until("it is acknowledged", |window| {
-        window.look(|store| store.alarms.iter().all(|alarm| alarm.acknowledged))
+        window.look(|situation| situation.alarms.iter().all(|alarm| alarm.acknowledged))
     });
 
     window.click("Faults");
@@ -186,12 +186,15 @@ fn record_with_markers_export_meanwhile_and_replay() {
     assert!(text.lines().next().unwrap().contains("OxECU.p_tank [bar]") && text.contains("ignition"));
     window.click("Done");
 
-    window.act(Action::Open { path: recording, protocol: None });
+    window.act(Intent::Open { path: recording, protocol: None });
     window.click("Stop serving and disconnect");
     window.wait_until_loaded();
     window.wait_for("Line of OxECU.p_tank: 3");
     assert!(window.shows("REPLAY OF A SIMULATION") && !window.shows("WRITES"));
-    assert_eq!(window.look(|store| store.events.since(0).filter(|event| event.kind == EventKind::Marker).count()), 2);
+    assert_eq!(
+        window.look(|situation| situation.events.since(0).filter(|event| event.kind == EventKind::Marker).count()),
+        2
+    );
 }
 
 #[test]

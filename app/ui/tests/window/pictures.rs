@@ -6,7 +6,7 @@ use std::time::Duration;
 use egui_kittest::SnapshotOptions;
 use padcheck_files::ConfigFile;
 use padcheck_model::*;
-use padcheck_ui::{Action, DialogKind, Launch};
+use padcheck_ui::{DialogKind, Intent, Launch};
 use padcheck_workspace::Workspace;
 
 use crate::window::Window;
@@ -74,7 +74,7 @@ fn the_main_screens_look_as_they_should() {
 
     let path = window.file("hot-fire.mcap");
     record_hot_fire(&path);
-    window.act(Action::Open { path, protocol: None });
+    window.act(Intent::Open { path, protocol: None });
     window.wait_until_loaded();
     window.wait_for("Pin of EngineECU.state");
     window.click("Engine");
@@ -94,7 +94,7 @@ fn the_main_screens_look_as_they_should() {
 
     window.click("View");
     window.click("Dark");
-    window.act(Action::Show(DialogKind::Field(FieldRef::new("EngineECU", "state"))));
+    window.act(Intent::Show(DialogKind::Field(FieldRef::new("EngineECU", "state"))));
     compare(&mut window, "units-and-limits");
     window.click("Cancel");
     window.click("Export…");

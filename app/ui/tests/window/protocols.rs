@@ -1,7 +1,7 @@
 //! The other protocols, through the same widgets.
 
 use padcheck_model::{ProtocolKind, Value};
-use padcheck_ui::{Action, Launch};
+use padcheck_ui::{Intent, Launch};
 
 use crate::window::{Window, data};
 
@@ -36,7 +36,7 @@ fn a_form_sends_only_what_fits_and_only_with_writes_on() {
     window.click("Start");
     window.wait_for("valve: Send move: done: sent");
     window.wait_until("the valve has moved", |window| window.value("valve", "state.percent") == Some(Value::U8(35)));
-    assert_eq!(window.look(|store| store.buses[0].health.sent), 1);
+    assert_eq!(window.look(|situation| situation.buses[0].health.sent), 1);
     window.harness.check_accessibility();
 }
 
@@ -96,7 +96,7 @@ fn the_connect_dialog_sets_each_bus_up_for_its_protocol() {
 #[test]
 fn units_and_states_come_from_the_definitions() {
     let mut window = Window::start(Launch::default());
-    window.act(Action::RunDemo(ProtocolKind::Dbc));
+    window.act(Intent::RunDemo(ProtocolKind::Dbc));
     window.wait_until("a state is shown by its name", |window| {
         window.names().iter().any(|name| name.starts_with("Stand.Feed.Phase = ") && name.ends_with("ING"))
     });

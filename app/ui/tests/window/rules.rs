@@ -6,7 +6,7 @@ use std::time::Duration;
 use eframe::egui::{Key, Modifiers};
 use padcheck_model::{FieldRef, ProtocolKind, Value};
 use padcheck_station::live::Command;
-use padcheck_ui::{Action, Alerts, DialogKind, FilePurpose, Launch, Urgency};
+use padcheck_ui::{Alerts, DialogKind, FilePurpose, Intent, Launch, Urgency};
 
 use crate::window::Window;
 
@@ -16,7 +16,7 @@ fn under(workspace: &str, alerts: Alerts) -> Window {
     std::fs::write(home.path().join("team.ron"), format!("(\n    version: 1,\n{workspace}\n)\n")).unwrap();
     let launch = Launch { workspace: Some(home.path().join("team.ron")), ..Launch::default() };
     let mut window = Window::start_with(home, launch, alerts);
-    window.act(Action::RunDemo(ProtocolKind::LiquidCan));
+    window.act(Intent::RunDemo(ProtocolKind::LiquidCan));
     window.wait_until("every parameter is read", |window| window.value("PowerUnit", "cutoff_mv").is_some());
     window
 }
@@ -65,18 +65,18 @@ fn an_alarm_sounds_and_asks_for_attention_while_nothing_is_drawn() {
     assert_eq!(*calls.lock().unwrap(), []);
     let mut workspace = window.harness.state().workspace().clone();
     workspace.limits.entry(FieldRef::new("FuelECU", "p_tank")).or_default().critical.max = Some(1.0);
-    window.harness.state_mut().apply(Action::EditWorkspace(Box::new(workspace)));
+    window.harness.state_mut().apply(Intent::EditWorkspace(Box::new(workspace)));
     assert_eq!(next(4), [("attention", Urgency::Alarm), ("sound", Urgency::Alarm)].repeat(2));
 
     window.settle();
     window.click("1 more");
     assert!(window.shows("Alarms make no sound, as there is no loudspeaker"));
-    window.act(Action::Mute(true));
+    window.act(Intent::Mute(true));
     assert!(window.shows("▲ Muted"));
     assert_eq!(next(2), [("attention", Urgency::Alarm); 2]);
 
     window.act(Command::Acknowledge(FieldRef::new("FuelECU", "p_tank")));
-    window.wait_until("it is acknowledged", |window| window.look(|store| store.alarms[0].acknowledged));
+    window.wait_until("it is acknowledged", |window| window.look(|situation| situation.alarms[0].acknowledged));
     std::thread::sleep(Duration::from_millis(300));
     calls.lock().unwrap().clear();
     std::thread::sleep(Duration::from_millis(3500));
@@ -88,7 +88,7 @@ fn a_go_shows_its_age_and_is_withdrawn() {
     let mut window = under("layout: Column([(1.0, Checkout), (1.0, Parameters)])", Alerts::default());
     let list = r#"(version: 1, name: "Safe", steps: [Parameters(name: "Igniter", values: {("EngineECU", "igniter_ms"): 800})])"#;
     std::fs::write(window.file("list.ron"), list).unwrap();
-    window.act(Action::Chosen(FilePurpose::OpenChecklist, window.file("list.ron")));
+    window.act(Intent::Chosen(FilePurpose::OpenChecklist, window.file("list.ron")));
     window.click("Checkout: Run");
     window.wait_for("1 of 39 fields judged · given 1 s ago");
     window.click("○ WRITES OFF");
@@ -114,7 +114,7 @@ fn a_workspace_that_changed_on_disk_is_not_overwritten_unasked_and_keeps_its_com
     assert!(window.shows("Overwrite the changes on disk?") && read(&window) == pulled);
     window.click("Cancel");
     window.click("Open it again");
-    window.act(Action::Tare(FieldRef::new("EngineECU", "thrust")));
+    window.act(Intent::Tare(FieldRef::new("EngineECU", "thrust")));
     window.press(Modifiers::COMMAND, Key::S);
     let saved = read(&window);
     assert!(
@@ -125,18 +125,18 @@ fn a_workspace_that_changed_on_disk_is_not_overwritten_unasked_and_keeps_its_com
     );
 
     // Changes that were left unsaved at the last start are just as old.
-    window.act(Action::Tare(FieldRef::new("EngineECU", "p_chamber")));
+    window.act(Intent::Tare(FieldRef::new("EngineECU", "p_chamber")));
     let home = window.quit();
     std::fs::write(&path, &pulled).unwrap();
     let mut window = Window::start_in(home, Launch::default());
-    window.act(Action::SaveWorkspace);
+    window.act(Intent::SaveWorkspace);
     assert!(window.shows("Overwrite the changes on disk?") && read(&window) == pulled);
 }
 
 #[test]
 fn edits_to_a_borrowed_workspace_are_not_dropped_unasked() {
     let mut window = Window::demo();
-    window.act(Action::Show(DialogKind::Field(FieldRef::new("EngineECU", "p_chamber"))));
+    window.act(Intent::Show(DialogKind::Field(FieldRef::new("EngineECU", "p_chamber"))));
     window.settle();
     window.click("Add limits that depend on…");
     window.click("EngineECU");
@@ -145,8 +145,8 @@ fn edits_to_a_borrowed_workspace_are_not_dropped_unasked() {
     window.fill("Critical under condition 1 maximum", "0,5");
     window.click("Apply");
     window.wait_for("outside its critical band of at most 0.5 bar while EngineECU.state is IDLE or SAFE");
-    for action in [Action::UseOwnWorkspace, Action::NewWorkspace, Action::RunDemo(ProtocolKind::Dbc), Action::Quit] {
-        window.act(action);
+    for intent in [Intent::UseOwnWorkspace, Intent::NewWorkspace, Intent::RunDemo(ProtocolKind::Dbc), Intent::Quit] {
+        window.act(intent);
         assert!(window.shows("Demo workspace (changed) has changes that are not saved."));
         window.click("Cancel");
     }

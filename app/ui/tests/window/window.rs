@@ -5,8 +5,8 @@ use eframe::egui::{self, Key, Modifiers};
 use egui_kittest::kittest::{NodeT, Queryable};
 use egui_kittest::{Harness, Node};
 use padcheck_model::{FieldRef, ProtocolKind, Value};
-use padcheck_station::store::{LiveState, Store};
-use padcheck_ui::{Action, App, Launch, Start, Surroundings};
+use padcheck_station::situation::{LiveState, Situation};
+use padcheck_ui::{App, Intent, Launch, Start, Surroundings};
 use padcheck_workspace::Tile;
 use tempfile::TempDir;
 
@@ -52,7 +52,7 @@ impl Window {
     /// Serving the demo vehicle, with its parameters read.
     pub fn demo() -> Self {
         let mut window = Self::start(Launch::default());
-        window.act(Action::RunDemo(ProtocolKind::LiquidCan));
+        window.act(Intent::RunDemo(ProtocolKind::LiquidCan));
         window.wait_for("EngineECU.igniter_ms is 800 ms");
         window.wait_until("every parameter is read", |window| window.value("PowerUnit", "cutoff_mv").is_some());
         window
@@ -73,7 +73,7 @@ impl Window {
 
     pub fn wait_until_loaded(&mut self) {
         self.wait_until("the file is loaded", |window| {
-            window.look(|store| store.file.as_ref().is_some_and(|file| file.loaded))
+            window.look(|situation| situation.file.as_ref().is_some_and(|file| file.loaded))
         });
     }
 
@@ -91,23 +91,23 @@ impl Window {
         self.harness.run_steps(3);
     }
 
-    pub fn act(&mut self, action: impl Into<Action>) {
-        self.harness.state_mut().apply(action.into());
+    pub fn act(&mut self, intent: impl Into<Intent>) {
+        self.harness.state_mut().apply(intent.into());
         self.settle();
     }
 
-    pub fn look<T>(&self, look: impl FnOnce(&Store) -> T) -> T {
-        look(&self.harness.state().store().read())
+    pub fn look<T>(&self, look: impl FnOnce(&Situation) -> T) -> T {
+        look(&self.harness.state().situation().read())
     }
 
     pub fn live(&self) -> LiveState {
-        self.look(|store| store.live.clone().unwrap())
+        self.look(|situation| situation.live.clone().unwrap())
     }
 
     pub fn value(&self, node: &str, field: &str) -> Option<Value> {
-        self.look(|store| {
-            let (node, field) = store.vehicle.find(&FieldRef::new(node, field))?;
-            Some(store.vehicle.reading(node, field, store.now)?.value)
+        self.look(|situation| {
+            let (node, field) = situation.vehicle.find(&FieldRef::new(node, field))?;
+            Some(situation.vehicle.reading(node, field, situation.now)?.value)
         })
     }
 

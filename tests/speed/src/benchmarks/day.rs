@@ -6,7 +6,7 @@ use std::io::Read;
 use anyhow::{Context, Result, bail, ensure};
 use padcheck_history::Track;
 use padcheck_model::{Timestamp, Value};
-use padcheck_station::store::Store;
+use padcheck_station::situation::Situation;
 
 use super::files::{self, FRAMES_A_SECOND, time_of};
 use super::meters::{peak_megabytes, quantile, timed};
@@ -36,7 +36,7 @@ pub fn reopened(bench: &Bench) -> Result<()> {
         window.draw_until(|file| file.overview.is_some() || file.loaded)?;
         Ok(window)
     })?;
-    let end = window.app.store().read().file.as_ref().and_then(|file| Some(file.overview.as_ref()?.end));
+    let end = window.app.situation().read().file.as_ref().and_then(|file| Some(file.overview.as_ref()?.end));
     ensure!(end == Some(time_of(frames - 1)), "there is no overview of the whole day");
     println!(
         "{frames} frames, {} MB: the overview is drawn after {:.2} s; reading the file once takes {:.2} s: {}",
@@ -52,23 +52,27 @@ pub fn reopened(bench: &Bench) -> Result<()> {
         quantile(&pictures, 1.0)
     );
 
-    check_every_sample(&window.app.store().read(), frames)?;
+    check_every_sample(&window.app.situation().read(), frames)?;
     let peak = peak_megabytes("self")?;
     println!("all {} samples read back as they were sent", frames * FIELDS.len() as u64);
     println!("peak memory {peak:.0} MB, and {megabytes_at_a_tenth:.0} MB at a tenth: {}", verdict(peak < 500.0));
     Ok(())
 }
 
-fn check_every_sample(store: &Store, frames: u64) -> Result<()> {
+fn check_every_sample(situation: &Situation, frames: u64) -> Result<()> {
     for (node, column) in (0..NODES.len()).flat_map(|node| (0..FIELDS.len()).map(move |column| (node, column))) {
         let field = vehicle::field(node, column);
-        let (track, numbers) = (Track::of(&field, &store.vehicle), (node as u64..frames).step_by(NODES.len()));
-        let stored = store.history.samples(&track, store.start..=store.now).map(|sample| (sample.time, sample.value));
+        let (track, numbers) = (Track::of(&field, &situation.vehicle), (node as u64..frames).step_by(NODES.len()));
+        let stored = situation
+            .history
+            .samples(&track, situation.start..=situation.now)
+            .map(|sample| (sample.time, sample.value));
         let sent = numbers.clone().map(|number| (time_of(number), Value::F32(vehicle::value(number, column))));
         ensure!(stored.eq(sent), "{field} differs from what was sent");
         for number in numbers.step_by(100_003) {
             let point = (time_of(number), f64::from(vehicle::value(number, column)));
-            let zoomed = store.history.thinned(&track, point.0.plus_seconds(-0.5)..=point.0.plus_seconds(0.5), 1000);
+            let zoomed =
+                situation.history.thinned(&track, point.0.plus_seconds(-0.5)..=point.0.plus_seconds(0.5), 1000);
             ensure!(zoomed.contains(&point), "zooming does not reach frame {number} of {field}");
         }
     }

@@ -14,8 +14,8 @@ use padcheck_drivers::memory::MemoryBus;
 use padcheck_history::Track;
 use padcheck_model::{Origin, Timestamp};
 use padcheck_station::live::{Config, Opener, Station};
-use padcheck_station::store::Role;
-use padcheck_ui::{Action, Launch};
+use padcheck_station::situation::Role;
+use padcheck_ui::{Intent, Launch};
 use padcheck_workspace::{BusChoice, Connection, Rules};
 
 use super::meters::{own_cpu, peak_megabytes, quantile, wait_until};
@@ -102,9 +102,9 @@ fn run(bench: &Bench, plan: &Plan) -> Result<Outcome> {
     vehicle::workspace(15).save(&workspace)?;
     let mut window = Window::start(bench, Launch { workspace: Some(workspace), ..Launch::default() });
     let station = connect(&buses, &recording)?;
-    let (clock, store) = (station.clock(), station.store().clone());
+    let (clock, situation) = (station.clock(), station.situation().clone());
     window.app.show_station(station, Default::default());
-    let role = || store.read().live.as_ref().map(|live| live.role.clone());
+    let role = || situation.read().live.as_ref().map(|live| live.role.clone());
     wait_until("the station serves", || role() == Some(Role::Server))?;
 
     let (start, cpu) = (Instant::now() + WARM_UP, own_cpu());
@@ -158,14 +158,14 @@ fn run(bench: &Bench, plan: &Plan) -> Result<Outcome> {
         exporter.join().map_err(|_| anyhow!("the export panicked"))?
     })?;
     let (seconds, cpu) = (start.elapsed().as_secs_f64(), own_cpu() - cpu);
-    window.app.apply(Action::Confirmed(Box::new(Action::Close)));
+    window.app.apply(Intent::Confirmed(Box::new(Intent::Close)));
     wait_until("the connection ends", || role().is_some_and(|role| role.has_ended()))?;
 
-    let (store, sent) = (store.read(), plan.frames_a_bus * BUSES as u64);
-    let track = |node| Track::of(&vehicle::field(node, 0), &store.vehicle);
-    let rows_of = |node| store.history.samples(&track(node), store.start..=store.now).count() as u64;
+    let (situation, sent) = (situation.read(), plan.frames_a_bus * BUSES as u64);
+    let track = |node| Track::of(&vehicle::field(node, 0), &situation.vehicle);
+    let rows_of = |node| situation.history.samples(&track(node), situation.start..=situation.now).count() as u64;
     let (plotted, recorded) = ((0..NODES.len()).map(rows_of).sum::<u64>(), files::count_full_frames(&recording)?);
-    let lost: u64 = store.buses.iter().map(|bus| bus.health.lost()).sum();
+    let lost: u64 = situation.buses.iter().map(|bus| bus.health.lost()).sum();
     let is_met = (plotted, recorded, lost) == (sent, sent, 0);
     println!(
         "{sent} frames in {seconds:.1} s: {recorded} recorded, {plotted} in the history, {lost} lost: {}",

@@ -81,7 +81,11 @@ fn compare(bench: &Bench, path: &Path, workspace: &Path, bare_read: BareRead) ->
         Ok(window)
     })?;
     let (pictures, rest) = timed(|| window.draw_until(|file| file.loaded))?;
-    ensure!(window.app.store().read().now == files::time_of(frames - 1), "{} was not read to its end", path.display());
+    ensure!(
+        window.app.situation().read().now == files::time_of(frames - 1),
+        "{} was not read to its end",
+        path.display()
+    );
     let ours = Cost { seconds: first.seconds + rest.seconds, cpu: first.cpu + rest.cpu };
     Ok(Comparison { ours, bare, first_drawn_ms: first.seconds * 1e3, longest_picture_ms: quantile(&pictures, 1.0) })
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use eframe::egui::{self, Context, RawInput, Rect, Ui, vec2};
-use padcheck_station::store::FileState;
+use padcheck_station::situation::FileState;
 use padcheck_ui::{App, Launch, Start, Surroundings};
 
 use super::Bench;
@@ -71,7 +71,7 @@ impl Window {
     pub fn draw_until(&mut self, is_there: impl Fn(&FileState) -> bool) -> Result<Vec<f64>> {
         let mut milliseconds = Vec::new();
         loop {
-            let is_there = match &self.app.store().read().file {
+            let is_there = match &self.app.situation().read().file {
                 Some(FileState { error: Some(error), .. }) => bail!("{error}"),
                 Some(file) => is_there(file),
                 None => bail!("the file was not opened"),

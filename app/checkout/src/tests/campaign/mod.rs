@@ -65,15 +65,15 @@ fn trial(protocol: ProtocolKind, seed: u64) -> (Option<Flaw>, Option<String>) {
     let (design, has_workspace) = (Design::random(&mut rng, protocol), rng.bool());
     let rules = if has_workspace { workspace(&design) } else { Arc::default() };
     let mut rig = connect(&design, rules.clone(), rng.u64(..), Planted::default());
-    let mut drafting = Drafting::new(rules.clone(), Default::default(), &rig.store);
+    let mut drafting = Drafting::new(rules.clone(), Default::default(), &rig.situation);
     let draft = loop {
         rig.run_for(LOOK);
         rig.records.clear();
-        if let Some(draft) = drafting.tick(&rig.store) {
+        if let Some(draft) = drafting.tick(&rig.situation) {
             break draft.unwrap_or_else(|cause| panic!("{protocol}, seed {seed}: {cause}"));
         }
     };
-    assert_eq!(rig.store.rules.lapse_lines(&rig.store.vehicle), [""; 0], "{protocol}, seed {seed}");
+    assert_eq!(rig.situation.rules.lapse_lines(&rig.situation.vehicle), [""; 0], "{protocol}, seed {seed}");
 
     let file = ChecklistFile::parse(&draft.text).unwrap();
     let flaw = rng.choice(design.flaws(has_workspace)).filter(|_| seed % 2 == 1);

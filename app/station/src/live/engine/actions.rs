@@ -9,7 +9,7 @@ use padcheck_model::{
 };
 
 use super::Engine;
-use crate::store::{ActionRun, Role};
+use crate::situation::{ActionRun, Role};
 
 const REMEMBERED_RUNS: usize = 64;
 
@@ -106,7 +106,8 @@ impl Engine {
 
     fn say_of_action(&mut self, now: Timestamp, ActionRun { action, state, .. }: &ActionRun, given: &str) {
         let node = action.node.map(|id| NodeKey { bus: action.bus, id });
-        let subject = if node.is_some() { format!("{}: ", action.node_name) } else { self.watch.prefix(action.bus) };
+        let subject =
+            if node.is_some() { format!("{}: ", action.node_name) } else { self.publisher.prefix(action.bus) };
         let (severity, news) = match state {
             ActionState::Running { .. } => (Severity::Info, "started".into()),
             ActionState::Done { .. } => (Severity::Info, state.to_string()),

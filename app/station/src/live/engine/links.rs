@@ -7,11 +7,11 @@ use padcheck_model::{BusSetup, Event, EventKind, Severity, Timestamp};
 
 use super::Engine;
 use crate::live::link::{LinkCommand, LinkReport};
-use crate::store::{LinkState, MonitorReason, Role};
+use crate::situation::{LinkState, MonitorReason, Role};
 
 impl Engine {
     pub fn report(&mut self, now: Timestamp, bus: u8, report: LinkReport) {
-        let prefix = || self.watch.prefix(bus);
+        let prefix = || self.publisher.prefix(bus);
         match report {
             LinkReport::Activity(heard) => {
                 self.records.reserve(heard.len());
@@ -29,7 +29,7 @@ impl Engine {
                     ),
                 };
                 self.tell(now, severity, format!("{}{news}", prefix()));
-                self.watch.buses[usize::from(bus)].rate_was_found = found;
+                self.publisher.buses[usize::from(bus)].rate_was_found = found;
             }
             LinkReport::Refused(cause) => self.tell(now, Severity::Warning, format!("{}{cause}", prefix())),
         }
@@ -37,18 +37,18 @@ impl Engine {
     }
 
     pub(super) fn adapter(&self, bus: u8) -> Result<Arc<AdapterInfo>, String> {
-        match self.watch.buses.get(usize::from(bus)).and_then(|bus| bus.link.as_ref()) {
+        match self.publisher.buses.get(usize::from(bus)).and_then(|bus| bus.link.as_ref()) {
             Some(LinkState::Up(info)) => Ok(info.clone()),
-            _ => Err(format!("{}the adapter is not connected", self.watch.prefix(bus))),
+            _ => Err(format!("{}the adapter is not connected", self.publisher.prefix(bus))),
         }
     }
 
     pub(super) fn are_all_links_up(&self) -> bool {
-        self.watch.buses.iter().all(|bus| bus.link.as_ref().is_some_and(LinkState::is_up))
+        self.publisher.buses.iter().all(|bus| bus.link.as_ref().is_some_and(LinkState::is_up))
     }
 
     pub(super) fn check_can_serve(&self, bus: u8) -> Result<(), String> {
-        let (info, protocol) = (self.adapter(bus)?, self.watch.buses[usize::from(bus)].setup.protocol);
+        let (info, protocol) = (self.adapter(bus)?, self.publisher.buses[usize::from(bus)].setup.protocol);
         if protocol.needs_fd() && info.settings.data_bitrate.is_none() {
             return Err(format!(
                 "{protocol} needs CAN FD, but {} runs as classic CAN; a classic frame can crash a node",
@@ -60,8 +60,8 @@ impl Engine {
 
     fn link_is_up(&mut self, now: Timestamp, index: u8, info: Arc<AdapterInfo>, opening: u32) {
         self.openings[usize::from(index)] = opening;
-        let (prefix, settings) = (self.watch.prefix(index), info.settings);
-        let bus = &mut self.watch.buses[usize::from(index)];
+        let (prefix, settings) = (self.publisher.prefix(index), info.settings);
+        let bus = &mut self.publisher.buses[usize::from(index)];
         let setup = BusSetup {
             adapter: Some(info.name.clone()),
             bitrate: Some(settings.bitrate.0),
@@ -98,8 +98,8 @@ impl Engine {
     }
 
     fn link_is_down(&mut self, now: Timestamp, index: u8, cause: String) {
-        let prefix = self.watch.prefix(index);
-        let bus = &mut self.watch.buses[usize::from(index)];
+        let prefix = self.publisher.prefix(index);
+        let bus = &mut self.publisher.buses[usize::from(index)];
         bus.health.start_afresh();
         if matches!(bus.link.replace(LinkState::Down(cause.clone())), Some(LinkState::Down(_))) {
             return self.tell(
@@ -122,9 +122,13 @@ impl Engine {
         {
             return Err("the bit rate can be searched for only by a monitor whose adapter truly listens only".into());
         }
-        self.watch.buses[usize::from(bus)].link = Some(LinkState::Searching(info));
+        self.publisher.buses[usize::from(bus)].link = Some(LinkState::Searching(info));
         self.link_commands.push((bus, LinkCommand::FindBitrate));
-        self.tell(now, Severity::Info, format!("{}Listening at one bit rate after another", self.watch.prefix(bus)));
+        self.tell(
+            now,
+            Severity::Info,
+            format!("{}Listening at one bit rate after another", self.publisher.prefix(bus)),
+        );
         Ok(())
     }
 }

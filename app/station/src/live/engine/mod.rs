@@ -17,8 +17,8 @@ use padcheck_workspace::{DefinedBus, Rules};
 
 use super::link::LinkCommand;
 use super::{Command, Config};
-use crate::store::{LinkState, LiveState, Role, Store};
-use crate::watch::Watch;
+use crate::publisher::Publisher;
+use crate::situation::{LinkState, LiveState, Role, Situation};
 
 pub struct Engine {
     /// For the recorder. The caller takes them.
@@ -35,7 +35,7 @@ pub struct Engine {
     origin: Origin,
     decoder: Decoder,
     batch: Batch,
-    watch: Watch,
+    publisher: Publisher,
     /// For each bus, the number of its adapter's present opening.
     openings: Vec<u32>,
     relay: bool,
@@ -57,7 +57,7 @@ impl Engine {
             origin,
             decoder: Decoder::new(buses, config.connection.options()),
             batch: Batch::default(),
-            watch: Watch::new(&setups, config.keeps_history),
+            publisher: Publisher::new(&setups, config.keeps_history),
 
             openings: vec![0; buses.len()],
             relay: config.connection.relay,
@@ -65,7 +65,7 @@ impl Engine {
             writes: writes::State::default(),
             actions: actions::State::default(),
         };
-        engine.watch.buses.iter_mut().for_each(|bus| bus.link = Some(LinkState::Opening));
+        engine.publisher.buses.iter_mut().for_each(|bus| bus.link = Some(LinkState::Opening));
         engine.command(now, Command::SetRules(config.rules.clone()));
         engine
     }
@@ -120,7 +120,7 @@ impl Engine {
                 Ok(())
             }
             Command::AcknowledgeEvent(acknowledgement) => {
-                self.watch.acknowledgements.push(acknowledgement);
+                self.publisher.acknowledgements.push(acknowledgement);
                 Ok(())
             }
             Command::SetRules(rules) => {
@@ -156,7 +156,7 @@ impl Engine {
     /// Something happened on a bus, or to its frames on their way through this program.
     #[inline]
     pub fn note(&mut self, time: Timestamp, bus: u8, activity: Activity) {
-        self.watch.note(time, bus, &activity);
+        self.publisher.note(time, bus, &activity);
         if let Activity::Frame(frame, direction) = &activity {
             self.decoder.receive(time, bus, frame, *direction, &mut self.batch);
             if self.relay
@@ -187,7 +187,7 @@ impl Engine {
     pub fn tick(&mut self, now: Timestamp) {
         if now >= self.deadline() {
             self.decoder.tick(now, &mut self.batch);
-            self.watch.tick(now);
+            self.publisher.tick(now);
             self.tick_role(now);
         }
         self.settle(now);
@@ -219,7 +219,7 @@ impl Engine {
             let bus = event.node.filter(|node| *node != NodeKey::DERIVED).map_or(0, |node| node.bus);
             self.records.push(Record { time: event.time, bus, item: RecordItem::Event(Box::new(event.clone())) });
         }
-        self.watch.digest(&mut self.batch)
+        self.publisher.digest(&mut self.batch)
     }
 
     fn transmit(&mut self, bus: u8, frame: Frame) {
@@ -231,7 +231,7 @@ impl Engine {
     }
 
     pub fn setup(&self) -> Setup {
-        let buses = self.watch.buses.iter().map(|bus| bus.setup.clone()).collect();
+        let buses = self.publisher.buses.iter().map(|bus| bus.setup.clone()).collect();
         Setup { origin: self.origin, buses, workspace: self.rules().workspace().to_text().ok() }
     }
 
@@ -241,10 +241,10 @@ impl Engine {
         vehicle.nodes().filter_map(|node| vehicle.description_record(node, now)).collect()
     }
 
-    pub fn publish(&mut self, now: Timestamp, store: &mut Store) {
+    pub fn publish(&mut self, now: Timestamp, situation: &mut Situation) {
         self.digest();
-        self.watch.publish(now, &self.decoder, store);
-        store.live = Some(LiveState {
+        self.publisher.publish(now, &self.decoder, situation);
+        situation.live = Some(LiveState {
             role: self.role().clone(),
             writes_enabled: self.writes.enabled,
             write_permit: self.write_permit(),

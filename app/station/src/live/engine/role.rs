@@ -9,7 +9,7 @@ use padcheck_protocols::Duty;
 use super::Engine;
 use crate::live::Config;
 use crate::live::link::LinkCommand;
-use crate::store::{LinkState, MonitorReason, Role};
+use crate::situation::{LinkState, MonitorReason, Role};
 
 pub(crate) const LISTENING: Duration = Duration::from_millis(1500);
 /// A server that has been quiet this long is taken to be gone.
@@ -67,7 +67,7 @@ impl Engine {
     }
 
     fn has_heartbeats(&self) -> bool {
-        self.watch.buses.iter().any(|bus| bus.setup.protocol.has_heartbeats())
+        self.publisher.buses.iter().any(|bus| bus.setup.protocol.has_heartbeats())
     }
 
     pub(super) fn hears_other_server(&self, now: Timestamp) -> bool {
@@ -96,7 +96,7 @@ impl Engine {
     }
 
     pub(super) fn tick_role(&mut self, now: Timestamp) {
-        let only_errors = self.watch.buses.iter().any(|bus| bus.health.diagnosis == Some(Diagnosis::OnlyErrors));
+        let only_errors = self.publisher.buses.iter().any(|bus| bus.health.diagnosis == Some(Diagnosis::OnlyErrors));
         match self.role.role {
             Role::Listening if !self.are_all_links_up() || now.since(self.role.listening_since) < LISTENING => {}
             Role::Listening if self.is_rivalled(now) => self.become_monitor(now, MonitorReason::OtherServer),
@@ -206,7 +206,7 @@ impl Engine {
 
     /// The adapters are closed, so nothing is live any more.
     pub fn close(&mut self, now: Timestamp) {
-        self.watch.buses.iter_mut().for_each(|bus| bus.link = Some(LinkState::Closed));
+        self.publisher.buses.iter_mut().for_each(|bus| bus.link = Some(LinkState::Closed));
         self.decoder.call_each(&mut self.batch, |protocol, out| protocol.set_link(now, false, out));
         self.settle(now);
     }

@@ -11,7 +11,7 @@ use padcheck_model::{
 
 use super::Engine;
 use crate::live::{WriteJob, WriteRequest};
-use crate::store::{Role, WritePermit};
+use crate::situation::{Role, WritePermit};
 
 const LOGGED_WRITES: usize = 4096;
 const VERIFY_TIMEOUT: Duration = Duration::from_secs(1);
@@ -85,7 +85,7 @@ impl Engine {
                 now,
                 Severity::Info,
                 EventKind::Write,
-                format!("{}Sending the raw frame {frame}", self.watch.prefix(bus)),
+                format!("{}Sending the raw frame {frame}", self.publisher.prefix(bus)),
             ),
         );
         Ok(())

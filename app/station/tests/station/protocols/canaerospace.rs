@@ -18,7 +18,7 @@ fn a_scan_finds_a_quiet_node_through_a_lost_frame() {
     let mut rig = plugged(CanAerospace, false);
     rig.towards_station = losing(FROM_RECORDER, |number| number <= 2);
     rig.run_for(ms(2400));
-    assert!(rig.store.vehicle.find_node("recorder").is_err());
+    assert!(rig.situation.vehicle.find_node("recorder").is_err());
     assert_eq!(rig.act("bus scan"), "done: 3 nodes answered: controller, power, recorder");
     rig.run_for(ms(5000));
     assert_eq!((rig.node("recorder").state(), rig.fact("recorder", "software")), ("answering", "5"));

@@ -15,7 +15,7 @@ fn discovery_gets_through_lost_frames() {
     rig.towards_station =
         Box::new(move |frame| if random.u8(..25) == 0 { Vec::new() } else { vec![frame; random.usize(1..3)] });
     rig.run_for(ms(12_000));
-    assert!(rig.store.vehicle.nodes().all(|node| node.knowledge == Knowledge::Complete));
+    assert!(rig.situation.vehicle.nodes().all(|node| node.knowledge == Knowledge::Complete));
     assert_eq!(rig.node("engine").fields_of(FieldKind::Parameter).count(), 3);
     assert!(rig.node("engine").problems[&Problem::BrokenTransfer] > 0);
     rig.assert_said_once("engine (sequence): holding");

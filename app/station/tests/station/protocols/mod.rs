@@ -10,7 +10,7 @@ use padcheck_model::*;
 use padcheck_rig::{Rig, START, ms};
 use padcheck_simulator::Fault;
 use padcheck_station::live::{Command, Config, prepare_action};
-use padcheck_station::store::{MonitorReason, Role};
+use padcheck_station::situation::{MonitorReason, Role};
 use padcheck_workspace::{Connection, Workspace};
 
 use super::replay::replay;
@@ -70,7 +70,7 @@ fn a_monitor_sends_nothing_whatever_it_is_told() {
             assert!(matches!(rig.state(call.id), ActionState::NotSent(_)));
         }
         rig.run_for(ms(3000));
-        assert!(rig.sent.is_empty() && rig.store.vehicle.nodes().count() >= 2, "{protocol}");
+        assert!(rig.sent.is_empty() && rig.situation.vehicle.nodes().count() >= 2, "{protocol}");
     }
 }
 
@@ -82,7 +82,7 @@ fn a_server_listens_first_and_sends_only_what_its_protocol_needs() {
         assert!(rig.sent.iter().all(|(time, _, frame)| *time >= START + ms(1500) && !frame.is_fd()), "{protocol}");
         assert_eq!(rig.sent.is_empty(), [NovaCan, Dbc].contains(&protocol));
         assert!(!rig.live().heartbeats);
-        assert!(rig.store.events.since(0).all(|event| event.severity == Severity::Info), "{:#?}", rig.events(""));
+        assert!(rig.situation.events.since(0).all(|event| event.severity == Severity::Info), "{:#?}", rig.events(""));
     }
 }
 
@@ -207,20 +207,20 @@ fn old_is_not_live_limits_trip_and_a_recording_gives_the_same_values() {
             };
             fields.iter().for_each(|field| assert!(rig.value(&field.to_string()).is_some(), "{field}"));
         });
-        assert!(rig.store.alarms.is_empty());
+        assert!(rig.situation.alarms.is_empty());
         rig.faults.set(Fault::LowBattery, true);
         rig.run_for(ms(1000));
-        assert_eq!(rig.store.alarms.len(), 1, "{protocol}");
+        assert_eq!(rig.situation.alarms.len(), 1, "{protocol}");
 
         let again = replay(&rig, &rig.records, &DecodingOptions::default());
         assert_eq!(again.origin, Origin::Simulation);
         for (node, field) in
-            rig.store.vehicle.nodes().flat_map(|node| node.fields.iter().map(move |field| (node, field)))
+            rig.situation.vehicle.nodes().flat_map(|node| node.fields.iter().map(move |field| (node, field)))
         {
             let (same_node, same_field) = again.vehicle.find(&FieldRef::new(&node.name, &field.name)).unwrap();
             assert_eq!(
                 again.vehicle.reading(same_node, same_field, rig.now),
-                rig.store.vehicle.reading(node, field, rig.now)
+                rig.situation.vehicle.reading(node, field, rig.now)
             );
         }
 
@@ -238,7 +238,7 @@ fn each_demo_is_recognised_under_another_protocol() {
         let mut rig = plugged(chosen, true);
         rig.nodes[0] = vec![padcheck_simulator::demo(spoken, Default::default(), 1)];
         rig.run_for(ms(2000));
-        let suggestion = rig.store.buses[0].suggestion;
+        let suggestion = rig.situation.buses[0].suggestion;
         // Only the lack of any other fit points to DBC, and a protocol may take such frames for its own.
         let is_excused = spoken == Dbc && suggestion.is_none();
         assert!(

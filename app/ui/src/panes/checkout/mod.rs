@@ -9,7 +9,7 @@ use padcheck_model::text::{self, count, printable};
 use padcheck_report::{Phase, PlannedWrite, Question, Report, Verdict};
 
 use self::steps::StepList;
-use crate::action::{Action, CheckoutAction, FilePurpose};
+use crate::intent::{CheckoutIntent, FilePurpose, Intent};
 use crate::scene::Scene;
 use crate::widgets;
 
@@ -113,7 +113,7 @@ impl CheckoutPane {
                 }
             })
         });
-        answer.into_iter().for_each(|text| scene.act(padcheck_checkout::Action::Answer(index, Answer::Given(text))));
+        answer.into_iter().for_each(|text| scene.act(padcheck_checkout::Decision::Answer(index, Answer::Given(text))));
     }
 
     fn preview(&mut self, ui: &mut Ui, scene: &mut Scene<'_>, writes: &[PlannedWrite]) {
@@ -145,7 +145,7 @@ impl CheckoutPane {
                 && (self.hazards_confirmed || !is_hazardous)
                 && (self.lapses_overridden || lapses.is_empty());
             if ui.add_enabled(may_start, Button::new("Start, and make these writes")).clicked() {
-                scene.act(padcheck_checkout::Action::Approve {
+                scene.act(padcheck_checkout::Decision::Approve {
                     hazards_confirmed: self.hazards_confirmed,
                     lapses_overridden: self.lapses_overridden,
                 });
@@ -196,31 +196,31 @@ fn boxed(ui: &mut Ui, fill: Color32, contents: impl FnOnce(&mut Ui)) {
 
 fn toolbar(ui: &mut Ui, scene: &mut Scene<'_>) {
     let desk = scene.desk;
-    let (is_idle, has_source) = (!desk.is_busy(), scene.live().is_some() || scene.store.file.is_some());
+    let (is_idle, has_source) = (!desk.is_busy(), scene.live().is_some() || scene.situation.file.is_some());
     let running = desk.report.as_deref().filter(|_| desk.is_running());
     let is_pausing = running.is_some_and(|report| report.pausing);
     let abort = match running {
-        Some(_) => padcheck_checkout::Action::Abort("aborted by the operator".into()).into(),
-        None => CheckoutAction::DropDraft.into(),
+        Some(_) => padcheck_checkout::Decision::Abort("aborted by the operator".into()).into(),
+        None => CheckoutIntent::DropDraft.into(),
     };
     let has_report = desk.report.as_ref().is_some_and(|report| report.phase == Phase::Finished);
-    let buttons: [(&str, bool, Action); 6] = [
-        ("Run", is_idle && has_source && desk.file.is_some() && desk.draft.is_none(), CheckoutAction::Run.into()),
+    let buttons: [(&str, bool, Intent); 6] = [
+        ("Run", is_idle && has_source && desk.file.is_some() && desk.draft.is_none(), CheckoutIntent::Run.into()),
         (
             if is_pausing { "Go on" } else { "Pause" },
             running.is_some(),
-            padcheck_checkout::Action::Pause(!is_pausing).into(),
+            padcheck_checkout::Decision::Pause(!is_pausing).into(),
         ),
         ("Abort", !is_idle, abort),
-        ("Save report…", has_report, Action::Choose(FilePurpose::SaveReport)),
-        ("Open…", is_idle, Action::Choose(FilePurpose::OpenChecklist)),
-        ("Draft", is_idle && has_source, CheckoutAction::Draft.into()),
+        ("Save report…", has_report, Intent::Choose(FilePurpose::SaveReport)),
+        ("Open…", is_idle, Intent::Choose(FilePurpose::OpenChecklist)),
+        ("Draft", is_idle && has_source, CheckoutIntent::Draft.into()),
     ];
     ui.horizontal_wrapped(|ui| {
-        for (label, is_enabled, action) in buttons {
+        for (label, is_enabled, intent) in buttons {
             let button = ui.add_enabled(is_enabled, Button::new(label).min_size(egui::vec2(54.0, 0.0)));
             if widgets::named(button, &format!("Checkout: {label}")).clicked() {
-                scene.act(action);
+                scene.act(intent);
             }
         }
         let mut operator = desk.operator.clone();
@@ -228,7 +228,7 @@ fn toolbar(ui: &mut Ui, scene: &mut Scene<'_>) {
             .on_hover_text("The operator's name, for the report")
             .changed()
         {
-            scene.act(CheckoutAction::Operator(operator));
+            scene.act(CheckoutIntent::Operator(operator));
         }
         if let Some(file) = &desk.file {
             let place = file.path.as_ref().map_or("Built in".into(), |path| path.display().to_string());
@@ -241,10 +241,10 @@ fn show_draft(ui: &mut Ui, scene: &mut Scene<'_>, draft: &Draft) {
     ui.horizontal_wrapped(|ui| {
         ui.label(format!("Drafted {}, which only read.", count(draft.steps, "step")));
         if ui.button("Save the draft…").clicked() {
-            scene.act(Action::Choose(FilePurpose::SaveChecklist));
+            scene.act(Intent::Choose(FilePurpose::SaveChecklist));
         }
         if ui.button("Drop it").clicked() {
-            scene.act(CheckoutAction::DropDraft);
+            scene.act(CheckoutIntent::DropDraft);
         }
     });
     scrolled(ui, |ui| {
@@ -276,7 +276,7 @@ fn banner(ui: &mut Ui, scene: &Scene<'_>, report: &Report) {
     let ended = text::local(report.ended, "%H:%M:%S");
     details.extend(match report.verdict {
         Some(Verdict::Go) if !is_earlier && !report.replay => {
-            let seconds = scene.store.now.since(report.ended).as_secs();
+            let seconds = scene.situation.now.since(report.ended).as_secs();
             let age = if seconds < 60 {
                 format!("{seconds} s")
             } else {

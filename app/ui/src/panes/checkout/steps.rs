@@ -1,7 +1,7 @@
 //! One line for each step, and the details of the one that is chosen.
 
 use eframe::egui::{self, Align2, Button, Color32, FontId, Rect, RichText, Sense, Stroke, Ui, pos2, vec2};
-use padcheck_checkout::Action;
+use padcheck_checkout::Decision;
 use padcheck_model::text::printable;
 use padcheck_report::{Outcome, Plot, Report, Status, StepReport};
 
@@ -105,12 +105,12 @@ impl StepList {
         }
         ui.horizontal_wrapped(|ui| {
             if step.can_repeat && ui.button("Repeat this step").clicked() {
-                scene.act(Action::Repeat(index));
+                scene.act(Decision::Repeat(index));
             }
             if step.can_waive {
                 widgets::text_box(ui, &mut self.reason, "Reason for the waiver", "Why it can be accepted", 220.0);
                 if ui.add_enabled(!self.reason.trim().is_empty(), Button::new("Waive")).clicked() {
-                    scene.act(Action::Waive(index, std::mem::take(&mut self.reason)));
+                    scene.act(Decision::Waive(index, std::mem::take(&mut self.reason)));
                 }
             }
         });

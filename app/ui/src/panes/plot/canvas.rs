@@ -231,13 +231,13 @@ fn x_of(scene: &Scene<'_>, area: Rect, time: Timestamp) -> f32 {
 
 /// A line that is missing only because it is not read yet must not pass for a gap.
 fn paint_unread(ui: &Ui, scene: &Scene<'_>, area: Rect, traces: &[Trace<'_>]) {
-    let overview = scene.store.file.as_ref().and_then(|file| file.overview.as_ref());
+    let overview = scene.situation.file.as_ref().and_then(|file| file.overview.as_ref());
     let (left, words) = match overview {
         _ if traces.iter().any(|trace| trace.waits_for_disk) => (area.left(), "Waiting for the disk"),
         Some(overview) => {
             let is_shown = overview.is_fine_enough(&scene.time.range(), area.width() as usize);
             let words = if is_shown { "Overview, until the frames are read" } else { "Not read yet" };
-            (x_of(scene, area, scene.store.now).clamp(area.left(), area.right()), words)
+            (x_of(scene, area, scene.situation.now).clamp(area.left(), area.right()), words)
         }
         None => return,
     };
@@ -254,7 +254,7 @@ fn paint_unread(ui: &Ui, scene: &Scene<'_>, area: Rect, traces: &[Trace<'_>]) {
 fn paint_landmarks(ui: &Ui, scene: &Scene<'_>, area: Rect, response: &Response) {
     let (range, palette) = (scene.time.range(), scene.palette);
     let (mut last, mut free_from, mut pointed_at) = (None, f32::NEG_INFINITY, Vec::new());
-    for event in scene.store.events.landmarks().filter(|event| range.contains(&event.time)) {
+    for event in scene.situation.events.landmarks().filter(|event| range.contains(&event.time)) {
         let x = x_of(scene, area, event.time);
         if response.hover_pos().is_some_and(|pointer| (pointer.x - x).abs() <= REACH) && pointed_at.len() < 8 {
             pointed_at.push(if event.kind == EventKind::Marker {

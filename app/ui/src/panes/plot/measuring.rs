@@ -27,7 +27,7 @@ impl Measuring {
         let Some(cursors @ [a, b]) = scene.time.measure else { return };
         let traces: Vec<&Trace<'_>> = traces.iter().filter(|trace| !trace.hidden).collect();
         // A range that reaches past the present still grows.
-        let range = [a.min(b), a.max(b).min(scene.store.now)];
+        let range = [a.min(b), a.max(b).min(scene.situation.now)];
         let is_read = scene.time.read_until.is_none_or(|read| a.max(b) <= read);
         let subjects: Vec<_> = traces.iter().map(|trace| (trace.track.clone(), trace.calibration.clone())).collect();
         if (range, &subjects) != (self.range, &self.subjects) {
@@ -38,7 +38,7 @@ impl Measuring {
         for (trace, statistics) in traces.iter().zip(&mut self.statistics) {
             let (mut further, budget) = (statistics.clone(), SAMPLES_AT_ONCE / traces.len());
             let advance = |history: &History| further.advance(history, &trace.track, trace.calibration, budget);
-            if is_read && scene.store.history.promptly(advance).is_some() {
+            if is_read && scene.situation.history.promptly(advance).is_some() {
                 *statistics = further;
             }
             let at = |cursor| trace.value_at(ui, scene, cursor).filter(|(_, stale)| !stale);

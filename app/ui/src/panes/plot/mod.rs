@@ -16,7 +16,7 @@ use padcheck_model::FieldRef;
 use padcheck_workspace::PlotPane;
 
 use self::measuring::Measuring;
-use crate::action::{Action, FilePurpose};
+use crate::intent::{FilePurpose, Intent};
 use crate::scene::{DISK_RETRY, Scene};
 use crate::widgets::{self, BandDraft};
 
@@ -98,7 +98,7 @@ impl Plot {
             [("Save the view as PNG…", FilePurpose::SavePicture(area)), ("Save the data in view as CSV…", data)]
         {
             if ui.add_enabled(!self.spec.fields.is_empty(), egui::Button::new(label)).clicked() {
-                scene.act(Action::Choose(purpose));
+                scene.act(Intent::Choose(purpose));
                 ui.close();
             }
         }

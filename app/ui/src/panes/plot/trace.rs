@@ -58,8 +58,8 @@ pub(super) fn gather<'a>(plot: &mut Plot, scene: &Scene<'a>, width: f32) -> Vec<
 fn trace<'a>(plot: &mut Plot, scene: &Scene<'a>, index: usize, width: f32) -> Trace<'a> {
     let name = &plot.spec.fields[index];
     // The whole of a replay is plotted, so its fields are those of the whole file, not those at its position.
-    let (store, calibration) = (scene.store, scene.calibration(name));
-    let (track, found) = (Track::of(name, &store.vehicle), store.vehicle.find(name));
+    let (situation, calibration) = (scene.situation, scene.calibration(name));
+    let (track, found) = (Track::of(name, &situation.vehicle), situation.vehicle.find(name));
     let data_type = found.and_then(|(_, field)| field.data_type);
     let mut trace = Trace {
         name: name.clone(),
@@ -73,7 +73,7 @@ fn trace<'a>(plot: &mut Plot, scene: &Scene<'a>, index: usize, width: f32) -> Tr
         points: Vec::new(),
         outages: found
             .filter(|_| track.holds_value)
-            .map(|(node, _)| store.events.outages(node.key).collect())
+            .map(|(node, _)| situation.events.outages(node.key).collect())
             .unwrap_or_default(),
         track,
     };
@@ -84,12 +84,12 @@ fn trace<'a>(plot: &mut Plot, scene: &Scene<'a>, index: usize, width: f32) -> Tr
     let (range, span) = (scene.time.range(), scene.time.span());
     let start = *range.start();
     let (pixels, points) = (width.max(1.0) as usize, plot.last_lines.entry(name.clone()).or_default());
-    match store.history.promptly(|history| history.thinned(&trace.track, range.clone(), pixels)) {
-        Some(line) if trace.track.holds_value => *points = held(&line, &trace.outages, store.now),
+    match situation.history.promptly(|history| history.thinned(&trace.track, range.clone(), pixels)) {
+        Some(line) if trace.track.holds_value => *points = held(&line, &trace.outages, situation.now),
         Some(line) => {
             *points = line;
-            if let Some(overview) = store.file.as_ref().and_then(|file| file.overview.as_ref()) {
-                overview.continue_line(points, name, store.now, range, pixels);
+            if let Some(overview) = situation.file.as_ref().and_then(|file| file.overview.as_ref()) {
+                overview.continue_line(points, name, situation.now, range, pixels);
             }
         }
         None => trace.waits_for_disk = true,

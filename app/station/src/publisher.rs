@@ -1,4 +1,4 @@
-//! What live view and replay both do with decoded data: count it, and hand it to the store.
+//! What live view and replay both do with decoded data: count it, and hand it to the situation.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -12,7 +12,7 @@ use padcheck_model::{
 };
 use padcheck_protocols::{Guesser, suggestion_text};
 
-use crate::store::{Bus, Store};
+use crate::situation::{Bus, Situation};
 
 /// Some 25 s of four saturated buses.
 const MOST_WAITING_ROWS: usize = 1 << 20;
@@ -21,13 +21,13 @@ const MOST_WAITING_EVENTS: usize = 100_000;
 const REMINDER: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
-pub(crate) struct Watch {
+pub(crate) struct Publisher {
     pub buses: Vec<Bus>,
     /// Without a window or a checkout, nobody would read the samples.
     pub keeps_history: bool,
     pub acknowledgements: Vec<Acknowledgement>,
     guessers: BTreeMap<u8, Guesser>,
-    /// What waits for the store.
+    /// What waits for the situation.
     rows: Rows,
     events: Vec<Event>,
     frames: Vec<TracedFrame>,
@@ -35,11 +35,11 @@ pub(crate) struct Watch {
     told: BTreeMap<(u8, &'static str), Timestamp>,
 }
 
-impl Watch {
+impl Publisher {
     pub fn new(setups: &[BusSetup], keeps_history: bool) -> Self {
-        let mut watch = Self { keeps_history, ..Self::default() };
-        watch.set_setups(setups);
-        watch
+        let mut publisher = Self { keeps_history, ..Self::default() };
+        publisher.set_setups(setups);
+        publisher
     }
 
     pub fn set_setups(&mut self, setups: &[BusSetup]) {
@@ -108,7 +108,7 @@ impl Watch {
         }
     }
 
-    /// Takes the rows and events out of `batch`. Tells how many rows had to be dropped, as the store is not taking them.
+    /// Takes the rows and events out of `batch`. Tells how many rows had to be dropped, as the situation is not taking them.
     pub fn digest(&mut self, batch: &mut Batch) -> Option<Activity> {
         self.events.append(&mut batch.events);
         self.outages.extend(batch.changes.iter().filter_map(|(time, change)| match change {
@@ -150,23 +150,23 @@ impl Watch {
         self.rows.clear();
     }
 
-    pub fn publish(&mut self, now: Timestamp, decoder: &Decoder, store: &mut Store) {
+    pub fn publish(&mut self, now: Timestamp, decoder: &Decoder, situation: &mut Situation) {
         self.suggest_protocols(now, decoder);
-        store.history.append(self.rows.iter(), decoder.vehicle());
+        situation.history.append(self.rows.iter(), decoder.vehicle());
         self.rows.clear();
-        store.events.extend(self.events.drain(..));
-        self.acknowledgements.drain(..).for_each(|it| store.events.acknowledge(it));
-        store.events.note_outages(self.outages.drain(..));
-        store.trace.take(&mut self.frames);
+        situation.events.extend(self.events.drain(..));
+        self.acknowledgements.drain(..).for_each(|it| situation.events.acknowledge(it));
+        situation.events.note_outages(self.outages.drain(..));
+        situation.trace.take(&mut self.frames);
         self.buses
             .iter_mut()
             .zip(0..=u8::MAX)
             .for_each(|(bus, index)| bus.health.foreign = decoder.foreign_frames(index));
-        store.buses.clone_from(&self.buses);
-        store.vehicle.clone_from(decoder.vehicle());
-        store.defaults.clone_from(decoder.defaults());
-        store.rules.clone_from(decoder.rules());
-        store.alarms = decoder.alarms().cloned().collect();
-        store.now = now;
+        situation.buses.clone_from(&self.buses);
+        situation.vehicle.clone_from(decoder.vehicle());
+        situation.defaults.clone_from(decoder.defaults());
+        situation.rules.clone_from(decoder.rules());
+        situation.alarms = decoder.alarms().cloned().collect();
+        situation.now = now;
     }
 }

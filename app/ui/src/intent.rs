@@ -13,9 +13,9 @@ use crate::settings::Settings;
 
 /// Everything that the operator can do. Views only collect these; the app applies them, in one place.
 #[derive(Clone, Debug)]
-pub enum Action {
+pub enum Intent {
     /// The operator has been asked, and wants it all the same.
-    Confirmed(Box<Action>),
+    Confirmed(Box<Intent>),
     Connect {
         connection: Connection,
         take_over: bool,
@@ -38,7 +38,7 @@ pub enum Action {
     Run(Box<padcheck_model::Action>, Arguments),
     Record,
     Marker,
-    Checkout(CheckoutAction),
+    Checkout(CheckoutIntent),
 
     Choose(FilePurpose),
     Chosen(FilePurpose, PathBuf),
@@ -71,9 +71,9 @@ pub enum Action {
 }
 
 #[derive(Clone, Debug)]
-pub enum CheckoutAction {
+pub enum CheckoutIntent {
     Run,
-    OnRun(padcheck_checkout::Action),
+    OnRun(padcheck_checkout::Decision),
     Draft,
     DropDraft,
     Operator(String),
@@ -135,7 +135,7 @@ pub struct Notice {
     pub is_error: bool,
 }
 
-impl Action {
+impl Intent {
     pub fn error(text: impl ToString) -> Self {
         Self::Notify(Notice { text: text.to_string(), is_error: true })
     }
@@ -146,34 +146,34 @@ impl Action {
     }
 }
 
-impl From<Command> for Action {
+impl From<Command> for Intent {
     fn from(command: Command) -> Self {
         Self::Station(command)
     }
 }
 
-impl From<CheckoutAction> for Action {
-    fn from(action: CheckoutAction) -> Self {
-        Self::Checkout(action)
+impl From<CheckoutIntent> for Intent {
+    fn from(intent: CheckoutIntent) -> Self {
+        Self::Checkout(intent)
     }
 }
 
-impl From<padcheck_checkout::Action> for Action {
-    fn from(action: padcheck_checkout::Action) -> Self {
-        CheckoutAction::OnRun(action).into()
+impl From<padcheck_checkout::Decision> for Intent {
+    fn from(intent: padcheck_checkout::Decision) -> Self {
+        CheckoutIntent::OnRun(intent).into()
     }
 }
 
 /// Lets other threads act on the window, and wakes it.
 #[derive(Clone)]
 pub struct Mailbox {
-    pub(crate) sender: Sender<Action>,
+    pub(crate) sender: Sender<Intent>,
     pub(crate) ctx: egui::Context,
 }
 
 impl Mailbox {
-    pub fn post(&self, action: Action) {
-        _ = self.sender.send(action);
+    pub fn post(&self, intent: Intent) {
+        _ = self.sender.send(intent);
         self.ctx.request_repaint();
     }
 }

@@ -2,13 +2,13 @@
 
 use padcheck_checklist::Step;
 use padcheck_report::{Phase, Status};
-use padcheck_station::store::Store;
+use padcheck_station::situation::Situation;
 
 use super::{DISCOVERY, Run, slot};
 
 /// Steps go by their index in the report. An action that does not apply just now is ignored.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Action {
+pub enum Decision {
     /// Go ahead with the previewed writes. It needs the write switch to be on.
     Approve {
         hazards_confirmed: bool,
@@ -35,31 +35,31 @@ pub enum Answer {
 }
 
 impl Run {
-    pub fn act(&mut self, action: Action, store: &Store) {
+    pub fn act(&mut self, action: Decision, situation: &Situation) {
         let (had_ended, steps) = (self.report.phase.has_ended(), &mut self.report.steps);
         match action {
-            Action::Approve { hazards_confirmed, lapses_overridden } => {
-                self.approve(hazards_confirmed, lapses_overridden, store)
+            Decision::Approve { hazards_confirmed, lapses_overridden } => {
+                self.approve(hazards_confirmed, lapses_overridden, situation)
             }
-            Action::Pause(pausing) => self.report.pausing = pausing,
-            Action::Abort(cause) => {
+            Decision::Pause(pausing) => self.report.pausing = pausing,
+            Decision::Abort(cause) => {
                 self.is_hurried |= self.report.phase == Phase::CleaningUp;
                 self.abort(cause);
             }
-            Action::Answer(index, answer) if steps.get(index).is_some_and(|step| step.question.is_some()) => {
+            Decision::Answer(index, answer) if steps.get(index).is_some_and(|step| step.question.is_some()) => {
                 self.slots[index].answer.get_or_insert(answer);
             }
-            Action::Repeat(index) if steps.get(index).is_some_and(|step| step.can_repeat) => {
+            Decision::Repeat(index) if steps.get(index).is_some_and(|step| step.can_repeat) => {
                 slot::reset(&mut steps[index]);
-                self.slots[index].first_event = store.events.total();
-                self.take_up_again(store);
+                self.slots[index].first_event = situation.events.total();
+                self.take_up_again(situation);
             }
-            Action::Waive(index, reason)
+            Decision::Waive(index, reason)
                 if steps.get(index).is_some_and(|it| it.can_waive) && !reason.trim().is_empty() =>
             {
                 self.slots[index].waive(reason.trim(), &mut steps[index]);
                 if had_ended && self.having(Status::Failed).next().is_none() {
-                    self.take_up_again(store);
+                    self.take_up_again(situation);
                 }
             }
             _ => {}
@@ -68,15 +68,15 @@ impl Run {
             self.offer_actions();
             self.report.judge();
         } else {
-            self.sum_up(store);
+            self.sum_up(situation);
         }
     }
 
-    fn approve(&mut self, hazards_confirmed: bool, lapses_overridden: bool, store: &Store) {
+    fn approve(&mut self, hazards_confirmed: bool, lapses_overridden: bool, situation: &Situation) {
         if let Phase::Preview(writes) = &self.report.phase
             && (hazards_confirmed || writes.iter().all(|write| !write.hazardous))
             && (lapses_overridden || writes.iter().all(|write| write.lapse.is_none()))
-            && let Some(permit) = store.live.as_ref().and_then(|live| live.write_permit)
+            && let Some(permit) = situation.live.as_ref().and_then(|live| live.write_permit)
         {
             (self.ledger.permit, self.ledger.hazards_confirmed) = (Some(permit), hazards_confirmed);
             self.ledger.lapses_overridden = lapses_overridden;
@@ -85,12 +85,12 @@ impl Run {
     }
 
     /// Whatever is still to be written is shown and approved anew.
-    fn take_up_again(&mut self, store: &Store) {
+    fn take_up_again(&mut self, situation: &Situation) {
         // It is a new run to the vehicle as a whole: what is over and acknowledged by now no longer counts.
 
         self.earlier
             .extend(self.report.withdrawn.take().into_iter().chain(std::mem::take(&mut self.report.objections)));
-        (self.overall, self.resumed) = (super::Overall::new(store), store.now);
+        (self.overall, self.resumed) = (super::Overall::new(situation), situation.now);
         // The clean-up may have undone what earlier steps set, and the steps after those relied on it.
         let is_undone = self.has_cleaned_up && self.file.list.cleanup.iter().any(Step::writes);
         let lasts = |index: &usize| self.step(*index).writes() && !matches!(self.step(*index), Step::Actuate(_));

@@ -17,9 +17,9 @@ pub use self::connection::{ActionRun, LiveState, MonitorReason, RecordingState, 
 pub use self::file::FileState;
 
 /// The station never waits for this lock, so a slow reader delays only its own picture.
-pub type SharedStore = Arc<RwLock<Store>>;
+pub type SharedSituation = Arc<RwLock<Situation>>;
 
-pub struct Store {
+pub struct Situation {
     pub origin: Origin,
     pub start: Timestamp,
     /// The time up to which this is current.
@@ -40,7 +40,7 @@ pub struct Store {
     pub file: Option<FileState>,
 }
 
-impl Store {
+impl Situation {
     /// Whether a server of these buses has heartbeats to send.
     pub fn has_heartbeats(&self) -> bool {
         self.buses.is_empty() || self.buses.iter().any(|bus| bus.setup.protocol.has_heartbeats())
