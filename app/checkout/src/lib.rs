@@ -22,4 +22,5 @@ mod tests;
 pub use background::{Checkout, DraftJob};
 pub use draft::{Draft, DraftOptions, Drafting, Progress};
 pub use feed::Feed;
-pub use run::{Answer, Decision, Run, RunOptions};
+pub use run::{Decision, Run, RunOptions};
+pub use steps::Answer;

@@ -4,7 +4,6 @@
 
 mod action;
 mod calibration;
-mod calibrations;
 mod description;
 mod errors;
 mod event;
@@ -19,7 +18,6 @@ mod vehicle;
 
 pub use action::{Action, ActionCall, ActionId, ActionState, Arguments, Input, InputKind, Risk};
 pub use calibration::{Calibration, StateLabel};
-pub use calibrations::{Calibrations, DefaultCalibrations};
 pub use description::{FieldDescription, FieldKind, FieldRef, GroupDescription, NodeDescription, NodeKey};
 pub use errors::{Invalid, Refusal};
 pub use event::{Event, EventKind, Severity};
@@ -30,4 +28,6 @@ pub use record::{BusSetup, DefinitionFile, Origin, Record, RecordItem, Setup};
 pub use request::{Change, Request, Write, WriteId, WriteState};
 pub use update::{Knowledge, Liveness, NodeUpdate, ParameterRange, Problem};
 pub use value::{DataType, Value, ValueError, parse_number};
-pub use vehicle::{Field, LookupError, Meant, Node, Reading, Roll, Search, Table, Vehicle};
+pub use vehicle::{
+    Calibrations, DefaultCalibrations, Field, LookupError, Meant, Node, Reading, Roll, Search, Table, Vehicle,
+};

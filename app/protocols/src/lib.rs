@@ -9,12 +9,14 @@ pub mod dronecan;
 pub mod dsdl;
 pub mod liquidcan;
 pub mod nova_can;
+mod parsing;
 mod protocol;
 mod pulse;
 mod roster;
 mod suggest;
 mod yaml;
 
-pub use definitions::{DefinitionError, Definitions, explain};
+pub use definitions::{Definitions, explain};
+pub use parsing::DefinitionError;
 pub use protocol::{Duty, Options, Output, Protocol, Report};
 pub use suggest::{Guesser, suggestion_text};

@@ -154,7 +154,7 @@ impl Report {
         let html = format!(
             "{OPENING}<html lang=\"en\"><head><meta charset=\"utf-8\">\n<title>NO-GO: not checked</title>\n<style>\n{STYLE}</style></head><body>\n\
 <header class=\"nogo\"><h1>NO-GO: not checked</h1><p>{}</p></header>\n{}</body></html>\n",
-            moment(padcheck_drivers::Clock::start().now()),
+            moment(Timestamp(jiff::Timestamp::now().as_nanosecond() as i64)),
             list("There is no verdict", "bad", cause.lines().map(String::from)),
         );
         padcheck_files::atomic_write(path, html.as_bytes()).map_err(FileError::from)

@@ -4,12 +4,10 @@
 //! It opens no adapter and sees no frame. Internal to Padcheck: nothing here is a stable interface.
 
 mod bands;
-mod binding;
 mod connection;
 mod definitions;
 mod demo;
 mod formula;
-mod lapses;
 mod mapping;
 mod panes;
 mod parameter_set;
@@ -26,15 +24,13 @@ use padcheck_model::{Calibration, FieldRef, NodeDescription, NodeKey, ProtocolKi
 use serde::{Deserialize, Serialize};
 
 pub use self::bands::{Band, Case, Guard, Level, LimitRule, Limits};
-pub use self::binding::{Condition, Limit};
 pub use self::connection::{BusChoice, Connection, MOST_BUSES};
 pub use self::definitions::{DefinedBus, check_use};
 pub use self::demo::DemoFiles;
 pub use self::formula::Formula;
-pub use self::lapses::{Lapse, RuleKind, Standing};
 pub use self::panes::{DiagramPane, FieldsPane, Pin, PlotPane, Tile};
 pub use self::parameter_set::{Difference, ParameterSet};
-pub use self::rules::Rules;
+pub use self::rules::{Condition, Lapse, Limit, RuleKind, Rules, Standing};
 pub use self::setting::{Literal, Setting};
 
 /// In memory its paths are absolute; in its file they are relative to that file.

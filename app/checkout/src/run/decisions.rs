@@ -5,6 +5,7 @@ use padcheck_report::{Phase, Status};
 use padcheck_station::situation::Situation;
 
 use super::{DISCOVERY, Run, slot};
+use crate::steps::Answer;
 
 /// Steps go by their index in the report. An action that does not apply just now is ignored.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,15 +24,6 @@ pub enum Decision {
     /// With the reason.
     Waive(usize, String),
     Answer(usize, Answer),
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Answer {
-    /// `yes`, or a number.
-    Given(String),
-    /// The same, but from before the question was put. The report says so.
-    InAdvance(String),
-    Nobody,
 }
 
 impl Run {

@@ -20,7 +20,7 @@ use padcheck_station::live::Command;
 use padcheck_station::situation::{LinkState, Role, Situation};
 use padcheck_workspace::Rules;
 
-pub use self::decisions::{Answer, Decision};
+pub use self::decisions::Decision;
 use self::overall::Overall;
 use self::slot::Slot;
 use super::names::Names;

@@ -5,10 +5,9 @@ use std::collections::BTreeSet;
 use padcheck_model::Timestamp;
 use padcheck_report::{Finding, Outcome, PlannedWrite, Status, StepReport};
 
-use super::Answer;
 use crate::plan::Planned;
 use crate::purpose::{Purpose, Subject};
-use crate::steps::{Activity, Context};
+use crate::steps::{Activity, Answer, Context};
 
 pub(super) struct Slot {
     pub stage: usize,

@@ -8,9 +8,9 @@ use padcheck_station::live::Command;
 use padcheck_workspace::Band;
 
 use super::holding::Holdings;
-use super::parameters::READ_PATIENCE;
+use super::holding::{READ_PATIENCE, write_finding};
 use super::sensor::Vigil;
-use super::writes::{Flight, write_finding};
+use super::writes::Flight;
 use super::{Activity, Context, figure};
 use crate::series::Series;
 

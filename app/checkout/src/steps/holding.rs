@@ -1,13 +1,39 @@
 //! Parameters and locks that were found or made right, and must stay so.
 
 use padcheck_model::{Change, FieldRef, Timestamp, Value};
-use padcheck_report::{Outcome, StepReport};
+use padcheck_report::{Finding, Outcome, StepReport};
 use padcheck_station::live::Command;
+use padcheck_workspace::Rules;
 
-use super::parameters::{READ_PATIENCE, is_same};
-use super::writes::{lock_word, write_finding};
 use super::{Context, revoke};
 use crate::purpose::Aspect;
+
+/// Seconds without any further answer after which the rest are given up.
+pub(super) const READ_PATIENCE: f64 = 3.0;
+
+/// Zero is zero, whatever its sign.
+pub(super) fn is_same(a: Value, b: Value) -> bool {
+    a == b || (a.as_f64() == 0.0 && b.as_f64() == 0.0)
+}
+
+pub(super) fn lock_word(locked: bool) -> &'static str {
+    if locked { "locked" } else { "unlocked" }
+}
+
+pub(super) fn write_finding(
+    rules: &Rules,
+    field: &FieldRef,
+    change: Change,
+    check: &str,
+    measured: impl Into<String>,
+    outcome: Outcome,
+) -> Finding {
+    let expected = match change {
+        Change::Set(value) => rules.value_text(field, value),
+        Change::Lock(locked) => lock_word(locked).into(),
+    };
+    Finding::new(check, expected, measured, outcome).of(field)
+}
 
 #[derive(Default)]
 pub(super) struct Holdings {

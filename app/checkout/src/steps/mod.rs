@@ -27,7 +27,15 @@ pub(super) use self::sensor::SensorWatch;
 pub(super) use self::vehicle::{VehicleWatch, bad_frames, is_as_expected};
 pub(super) use self::writes::{Ledger, Writing};
 use super::purpose::{Aspect, Subject};
-use super::run::Answer;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Answer {
+    /// `yes`, or a number.
+    Given(String),
+    /// The same, but from before the question was put. The report says so.
+    InAdvance(String),
+    Nobody,
+}
 
 pub(super) trait Activity: Send {
     /// Brings the step's findings up to date, and tells whether it has ended.

@@ -4,11 +4,8 @@ use padcheck_model::{Change, FieldRef, Timestamp, Value};
 use padcheck_report::{Finding, Outcome, StepReport};
 use padcheck_station::live::Command;
 
-use super::holding::Holdings;
+use super::holding::{Holdings, READ_PATIENCE, is_same};
 use super::{Activity, Context, Writing};
-
-/// Seconds without any further answer after which the rest are given up.
-pub(super) const READ_PATIENCE: f64 = 3.0;
 
 pub(crate) struct Comparison {
     wanted: Vec<(FieldRef, Value)>,
@@ -17,11 +14,6 @@ pub(crate) struct Comparison {
     is_compared: bool,
     locks: Writing,
     holdings: Holdings,
-}
-
-/// Zero is zero, whatever its sign.
-pub(super) fn is_same(a: Value, b: Value) -> bool {
-    a == b || (a.as_f64() == 0.0 && b.as_f64() == 0.0)
 }
 
 impl Comparison {

@@ -5,7 +5,7 @@ use padcheck_model::parse_number;
 use padcheck_report::{Finding, Outcome, Question, StepReport};
 
 use super::{Activity, Context};
-use crate::run::Answer;
+use crate::steps::Answer;
 
 pub(crate) enum Person {
     Confirms(ConfirmStep),

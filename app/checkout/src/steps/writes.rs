@@ -8,7 +8,7 @@ use padcheck_station::live::{Command, WriteJob, WriteRequest};
 use padcheck_station::situation::{Situation, WritePermit};
 use padcheck_workspace::Rules;
 
-use super::holding::Holdings;
+use super::holding::{Holdings, lock_word, write_finding};
 use super::{Activity, Context};
 
 /// Seconds to wait for the read that follows an unanswered write.
@@ -80,10 +80,6 @@ impl Ledger {
         });
         values.chain(locks).collect()
     }
-}
-
-pub(super) fn lock_word(locked: bool) -> &'static str {
-    if locked { "locked" } else { "unlocked" }
 }
 
 impl Entry {
@@ -188,21 +184,6 @@ impl Flight {
             }
         }
     }
-}
-
-pub(super) fn write_finding(
-    rules: &Rules,
-    field: &FieldRef,
-    change: Change,
-    check: &str,
-    measured: impl Into<String>,
-    outcome: Outcome,
-) -> Finding {
-    let expected = match change {
-        Change::Set(value) => rules.value_text(field, value),
-        Change::Lock(locked) => lock_word(locked).into(),
-    };
-    Finding::new(check, expected, measured, outcome).of(field)
 }
 
 /// Writes that go out one after another. One that fails does not hold up the rest.

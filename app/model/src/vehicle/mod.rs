@@ -1,5 +1,6 @@
 //! The picture of the vehicle at one moment: its nodes, their fields and the latest values.
 
+mod calibrations;
 mod lookup;
 mod node;
 mod resolve;
@@ -7,6 +8,7 @@ mod resolve;
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
+pub use self::calibrations::{Calibrations, DefaultCalibrations};
 pub use lookup::LookupError;
 pub use node::{Field, Node};
 pub use resolve::{Meant, Search};

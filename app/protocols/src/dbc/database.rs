@@ -8,7 +8,7 @@ use padcheck_model::text::printable;
 use padcheck_model::{Calibration, DataType, DefinitionFile, Id, StateLabel, Value};
 
 use crate::DefinitionError;
-use crate::definitions::pest_failure;
+use crate::parsing::pest_failure;
 
 /// Vector's tools keep the signals that belong to no message in a message of this name.
 const SPARE_SIGNALS: &str = "VECTOR__INDEPENDENT_SIG_MSG";

@@ -3,8 +3,8 @@
 use padcheck_model::{Calibration, Frame, NodeKey, Vehicle};
 
 use super::{Header, Kind, Registry};
-use crate::definitions::states;
 use crate::dsdl::Marks;
+use crate::parsing::states;
 
 pub(super) const HEALTH: [&str; 4] = ["OK", "warning", "error", "critical"];
 pub(super) const MODES: [&str; 8] =

@@ -9,8 +9,8 @@ use padcheck_model::DefinitionFile;
 use padcheck_model::text::suggestion;
 
 use crate::DefinitionError;
-use crate::definitions::pest_failure;
 use crate::dsdl::{Composite, Member, Type, is_identifier, namespace_of};
+use crate::parsing::pest_failure;
 use crate::yaml::Fault;
 
 pub(super) const HEARTBEAT: &str = "uavcan.node.Heartbeat.1.0";

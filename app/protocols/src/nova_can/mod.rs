@@ -4,7 +4,6 @@ mod codec;
 mod compiler;
 mod form;
 mod machine;
-mod sending;
 mod system;
 mod transport;
 

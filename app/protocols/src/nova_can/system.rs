@@ -9,8 +9,8 @@ use padcheck_model::text::suggestion;
 use super::compiler::{HEARTBEAT, LOG_RECORD, Types, compile};
 use super::{Header, Kind};
 use crate::DefinitionError;
-use crate::definitions::has_extension;
 use crate::dsdl::Type;
+use crate::parsing::has_extension;
 use crate::yaml::{Fault, Yaml};
 
 const FIRST_PORT: u16 = 33;

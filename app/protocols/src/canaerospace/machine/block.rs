@@ -6,7 +6,7 @@ use std::time::Duration;
 use padcheck_model::ActionState;
 use padcheck_model::Refusal;
 
-use super::services::TIMEOUT;
+use super::TIMEOUT;
 use crate::canaerospace::{Kind, Message, checksum};
 
 pub(super) const MOST_BYTES: usize = 1020;

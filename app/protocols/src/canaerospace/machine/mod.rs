@@ -8,6 +8,7 @@ mod writes;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
+use std::time::Duration;
 
 use padcheck_model::{
     Action, ActionCall, ActionId, Change, Direction, Frame, FrameKind, Knowledge, NodeDescription, NodeKey, Problem,
@@ -17,6 +18,9 @@ use padcheck_model::{
 use super::{Channel, Kind, Message, Table, service};
 use crate::roster::{Roster, first_field};
 use crate::{Duty, Options, Output, Protocol, Report};
+
+/// The specification allows 100 ms, to which an adapter and a busy computer add their own.
+const TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Holds what comes without a header, and so without a sender.
 const NO_HEADER: u32 = 256;

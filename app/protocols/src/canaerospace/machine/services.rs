@@ -1,16 +1,11 @@
 //! The node services that the operator can start. Whatever changes a node is sent once.
 
-use std::time::Duration;
-
 use padcheck_model::{Action, ActionCall, ActionId, ActionState, InputKind, Refusal, Risk, Timestamp};
 
-use super::CanAerospace;
 use super::block::{Download, MOST_BYTES, Upload};
+use super::{CanAerospace, TIMEOUT};
 use crate::canaerospace::{Kind, Message, service};
 use crate::{Output, Report};
-
-/// The specification allows 100 ms, to which an adapter and a busy computer add their own.
-pub(super) const TIMEOUT: Duration = Duration::from_secs(1);
 
 pub(super) struct Job {
     pub action: ActionId,

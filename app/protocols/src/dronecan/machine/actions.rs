@@ -3,7 +3,7 @@
 use padcheck_model::{Action, ActionCall, InputKind, Refusal, Risk, Timestamp};
 
 use super::DroneCan;
-use super::calls::Purpose;
+use super::Purpose;
 use super::discovery::Peer;
 use super::parameters::{TEXT, question};
 use crate::Output;

@@ -8,9 +8,9 @@ use padcheck_model::text::count;
 use padcheck_model::{ActionId, ActionState, EventKind, Severity, Timestamp};
 
 use super::DroneCan;
-use crate::definitions::hex;
 use crate::dronecan::{Transfer, id};
 use crate::dsdl::Data;
+use crate::parsing::hex;
 use crate::{Output, Report};
 
 const FOLLOW_UP: Duration = Duration::from_millis(500);

@@ -2,12 +2,10 @@
 
 use std::time::Duration;
 
-use padcheck_model::{
-    ActionId, ActionState, Change, NodeUpdate, Refusal, Timestamp, Value, Write, WriteId, WriteState,
-};
+use padcheck_model::{ActionId, ActionState, Change, NodeUpdate, Refusal, Timestamp, Write, WriteState};
 
-use super::DroneCan;
 use super::parameters::{number, question, text};
+use super::{DroneCan, Purpose};
 use crate::dronecan::{Transfer, id};
 use crate::dsdl::Data;
 use crate::{Output, Report};
@@ -22,16 +20,6 @@ pub(super) struct Call {
     service: u16,
     transfer_id: u8,
     sent: Timestamp,
-}
-
-pub(super) enum Purpose {
-    Read { field: u32 },
-    Write { id: WriteId, field: u32, value: Value },
-    Save(ActionId),
-    Erase(ActionId),
-    Restart(ActionId),
-    SetText { action: ActionId, name: Vec<u8>, text: String },
-    BeginUpdate(ActionId),
 }
 
 impl Purpose {

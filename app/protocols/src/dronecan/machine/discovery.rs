@@ -18,7 +18,6 @@ const TRIES: u8 = 4;
 const REST: Duration = Duration::from_secs(5);
 /// An uptime that falls three times, each within this of the last, is that of two nodes.
 const CONFLICT_WINDOW: Duration = Duration::from_millis(2200);
-pub(super) const MOST_PARAMETERS: u16 = 2048;
 const OFFLINE: u8 = 7;
 
 #[derive(Default)]
@@ -158,7 +157,7 @@ impl DroneCan {
             out,
         );
         unique_id
-            .inspect(|unique_id| _ = self.roster.fact(time, id, "unique ID", &crate::definitions::hex(unique_id), out));
+            .inspect(|unique_id| _ = self.roster.fact(time, id, "unique ID", &crate::parsing::hex(unique_id), out));
         self.report_knowledge(time, node, out);
     }
 

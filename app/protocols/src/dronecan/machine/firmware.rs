@@ -6,7 +6,7 @@ use std::time::Duration;
 use padcheck_model::{ActionCall, ActionId, ActionState, Refusal, Timestamp};
 
 use super::DroneCan;
-use super::calls::Purpose;
+use super::Purpose;
 use crate::dronecan::meanings::MODES;
 use crate::dronecan::{Transfer, id};
 use crate::dsdl::Data;

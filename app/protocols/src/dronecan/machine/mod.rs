@@ -15,7 +15,7 @@ use padcheck_model::Refusal;
 use padcheck_model::text::printable;
 use padcheck_model::{
     Action, ActionCall, ActionId, Change, Direction, EventKind, Frame, Knowledge, NodeDescription, Problem, Request,
-    Severity, Timestamp, Value,
+    Severity, Timestamp, Value, WriteId,
 };
 
 use self::discovery::Peer;
@@ -23,6 +23,18 @@ use super::{Header, Kind, Receiver, Registry, Transfer, id};
 use crate::dsdl::{Data, Series, Stream};
 use crate::roster::{Listing, Roster};
 use crate::{Duty, Options, Output, Protocol, Report};
+
+const MOST_PARAMETERS: u16 = 2048;
+
+enum Purpose {
+    Read { field: u32 },
+    Write { id: WriteId, field: u32, value: Value },
+    Save(ActionId),
+    Erase(ActionId),
+    Restart(ActionId),
+    SetText { action: ActionId, name: Vec<u8>, text: String },
+    BeginUpdate(ActionId),
+}
 
 /// Every node with an ID has to send its status. No node relies on ours, so it is no heartbeat.
 const STATUS_PERIOD: Duration = Duration::from_millis(500);

@@ -7,9 +7,7 @@ use padcheck_model::{
     Write, WriteId, WriteState,
 };
 
-use super::DroneCan;
-use super::calls::Purpose;
-use super::discovery::MOST_PARAMETERS;
+use super::{DroneCan, MOST_PARAMETERS, Purpose};
 use crate::Output;
 use crate::dronecan::{Transfer, id};
 use crate::dsdl::Data;

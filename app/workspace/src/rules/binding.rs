@@ -7,7 +7,7 @@ use padcheck_model::{
     Calibration, Calibrations, DataType, FieldKind, FieldRef, Meant, NodeKey, Roll, StateLabel, Vehicle, parse_number,
 };
 
-use super::{Band, Case, Guard, Limits, Workspace};
+use crate::{Band, Case, Guard, Limits, Workspace};
 use crate::{Literal, Setting};
 
 /// Bands for one field, in its shown unit.

@@ -6,7 +6,7 @@ use padcheck_model::text::{count, printable};
 use padcheck_model::{Field, FieldKind, FieldRef, Meant, NodeKey, Search, Vehicle};
 use serde::Serialize;
 
-use super::{Case, Condition, Rules, Workspace};
+use crate::{Case, Condition, Rules, Workspace};
 
 /// More calibrations than this that wait for one node are told in one line.
 const MOST_WAITING_LINES: usize = 3;

@@ -1,3 +1,6 @@
+mod binding;
+mod lapses;
+
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
@@ -9,8 +12,10 @@ use padcheck_model::{
     WriteState,
 };
 
-use super::binding::Binding;
-use super::{Formula, Guard, Lapse, Limit, Limits, Tile, Workspace, lapses, mapping};
+use self::binding::Binding;
+pub use self::binding::{Condition, Limit};
+pub use self::lapses::{Lapse, RuleKind, Standing};
+use super::{Formula, Guard, Limits, Tile, Workspace, mapping};
 
 /// A workspace made ready for use, with its mapping files read and its formulas parsed.
 ///
@@ -187,7 +192,7 @@ impl Rules {
         })
     }
 
-    pub fn limits_where(&self, field: &FieldRef, holds: impl Fn(&super::Condition) -> bool) -> Option<Limits> {
+    pub fn limits_where(&self, field: &FieldRef, holds: impl Fn(&Condition) -> bool) -> Option<Limits> {
         if self.workspace.limits.is_empty() {
             return None;
         }

@@ -1,5 +1,7 @@
 //! One bus: decodes what goes by. It sends nothing of its own accord, not even as the server.
 
+mod sending;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -8,10 +10,10 @@ use padcheck_model::{
     Problem, Refusal, Request, Severity, Timestamp, Value, Vehicle,
 };
 
-use super::sending::Pending;
+use self::sending::Pending;
 use super::{BusDefinition, Header, Kind, List, System, decode};
-use crate::definitions::{hex, states};
 use crate::dsdl::{Assembled, Data, Marks, Reassembly, Series, Stream, TRANSFER_CRC, Type};
+use crate::parsing::{hex, states};
 use crate::roster::{Listing, Roster, first_field};
 use crate::{Duty, Options, Output, Protocol, Report};
 
@@ -25,13 +27,13 @@ const HIGHEST_SAFE_ID: u8 = 63;
 /// The Nova-CAN host and monitor.
 pub struct NovaCan {
     system: Arc<System>,
-    pub(super) bus: Arc<BusDefinition>,
-    pub(super) options: Options,
-    pub(super) roster: Roster,
+    bus: Arc<BusDefinition>,
+    options: Options,
+    roster: Roster,
     /// A response cannot go to the host's ID, 0.
-    pub(super) client_id: u8,
-    pub(super) pending: Vec<Pending>,
-    pub(super) last_transfer_id: u8,
+    client_id: u8,
+    pending: Vec<Pending>,
+    last_transfer_id: u8,
     duty: Duty,
     reassembly: Reassembly,
     series: Series,

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use padcheck_model::{Action, ActionCall, ActionId, ActionState, FrameKind, InputKind, Risk, Timestamp};
 
-use super::{Device, Framing, Header, Kind, List, NovaCan, Port, encode, form};
 use crate::dsdl::{Data, Type};
+use crate::nova_can::{Device, Framing, Header, Kind, List, NovaCan, Port, encode, form};
 use crate::{Output, Report};
 
 const TIMEOUT: Duration = Duration::from_secs(1);
