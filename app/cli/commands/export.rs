@@ -3,7 +3,6 @@ use std::path::PathBuf;
 use anyhow::{Result, anyhow};
 use clap::ValueEnum;
 use indicatif::{ProgressBar, ProgressStyle};
-use padcheck_export;
 use padcheck_export::{Dialect, Error, Format, Layout, Moment, Options, Replace};
 use padcheck_model::parse_number;
 use padcheck_model::text::{count, printable, size};

@@ -10,7 +10,6 @@ use std::thread::JoinHandle;
 
 use eframe::egui::{self, Ui};
 use padcheck_decoding::DecodingOptions;
-use padcheck_export;
 use padcheck_export::{Dialect, Error, Format, Layout, Moment, Options, Outcome, Replace};
 use padcheck_model::text::count;
 use padcheck_model::{FieldRef, Timestamp};
