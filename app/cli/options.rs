@@ -22,9 +22,7 @@ pub struct Meaning {
     /// Use the names and units of a FerroFlow mapping file, or of a folder of them (repeatable)
     #[arg(long, value_name = "PATH")]
     pub mapping: Vec<PathBuf>,
-    /// liquidcan, dronecan, nova-can, canaerospace or dbc. Repeat it to give each bus its own, in their order
-    /// [default: liquidcan; a recording remembers its own]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", help = protocol_help())]
     pub protocol: Vec<ProtocolKind>,
     /// A DBC or YAML file, or a folder, searched with its subfolders, of DSDL and YAML files (repeatable)
     #[arg(long, value_name = "PATH")]
@@ -199,6 +197,14 @@ impl Connecting {
             bit_rate_switch: stored.bit_rate_switch && !self.no_brs,
         }
     }
+}
+
+fn protocol_help() -> String {
+    let keys: Vec<&str> = ProtocolKind::ALL.iter().map(|kind| kind.key()).collect();
+    format!(
+        "{}. Repeat it to give each bus its own, in their order [default: liquidcan; a recording remembers its own]",
+        padcheck_model::text::one_of(&keys)
+    )
 }
 
 pub fn adapter_forms() -> String {

@@ -59,7 +59,7 @@ pub enum Command {
     /// Tell what a recording or a log holds: duration, nodes, counts, losses and damage
     #[command(after_help = info::after_help())]
     Info(info::Args),
-    /// Write a recording or a log as CSV, Parquet, MCAP, candump or ASC
+    /// Write a recording or a log as a table of values, a log or a trimmed recording
     #[command(after_help = export::after_help())]
     Export(export::Args),
     /// Send one raw frame, as the server. It bypasses bounds and hazard marks
