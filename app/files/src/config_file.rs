@@ -98,6 +98,9 @@ pub trait ConfigFile: Serialize + DeserializeOwned {
         struct Versioned {
             version: u32,
         }
+        if text.trim().is_empty() {
+            return Err(FileError::new(format!("not a valid {}: it is empty", Self::KIND)).at_line(1));
+        }
         // A newer file would otherwise be refused for some key that this version does not know.
         if let Ok(Versioned { version }) = options().from_str(text)
             && !(1..=Self::VERSION).contains(&version)

@@ -248,6 +248,7 @@ fn a_missing_file_is_told_from_a_bad_line_and_from_a_newer_format() {
     let path = folder.path().join("team.ron");
     let fault = || Workspace::load(&path).map(drop).map_err(|error| (error.kind, error.line));
     assert_eq!(fault(), Err((Missing, None)));
+    assert_eq!(Workspace::from_text(" \n").unwrap_err().cause, "not a valid workspace: it is empty");
     for (text, expected) in [("(version: 1,\nlimts: {})", (Content, Some(2))), ("(version: 99)", (Version, None))] {
         std::fs::write(&path, text).unwrap();
         assert_eq!(fault(), Err(expected));
