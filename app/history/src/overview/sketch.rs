@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use padcheck_model::{FieldKind, Timestamp, Vehicle};
 
 use super::{DECODER, Header, MOST_HEADER_BYTES, TableHeader};
@@ -12,7 +14,7 @@ const MOST_BINS: usize = 4096;
 /// 32 MB.
 const MOST_CELLS: usize = 1 << 20;
 /// A file with fewer rows is read so quickly that an overview would only make it larger.
-const LEAST_ROWS: u64 = if cfg!(test) { 1000 } else { 250_000 };
+static LEAST_ROWS: AtomicU64 = AtomicU64::new(250_000);
 
 #[derive(Clone, Copy)]
 struct Bin {
@@ -105,6 +107,11 @@ impl Sketch {
         }
     }
 
+    /// For tests, so that they need no long files. It holds for the whole process.
+    pub fn keep_from_rows(least: u64) {
+        LEAST_ROWS.store(least, Relaxed);
+    }
+
     /// Spares the work on bins that a file of about this length would outgrow.
     pub fn expect_seconds(&mut self, seconds: f64) {
         let shift = ((seconds * 1e9) as u64 / MOST_BINS as u64).max(1).ilog2();
@@ -145,6 +152,6 @@ impl Sketch {
                 }
             }
         }
-        (self.rows >= LEAST_ROWS).then_some(bytes)
+        (self.rows >= LEAST_ROWS.load(Relaxed)).then_some(bytes)
     }
 }

@@ -6,7 +6,7 @@ use padcheck_decoding::DecodingOptions;
 use padcheck_history::overview::*;
 use padcheck_history::*;
 use padcheck_model::*;
-use padcheck_model::{Record, Rows, Value};
+
 use padcheck_recording::{Reader, Writer, overview};
 use padcheck_rig::{Rig, ms};
 use padcheck_station::live::Recordings;
@@ -40,6 +40,7 @@ fn rows_of(samples: &[(i64, f32)]) -> (Rows, Vehicle) {
 }
 
 fn encoded(samples: &[(i64, f32)]) -> Vec<u8> {
+    Sketch::keep_from_rows(1000);
     let ((rows, vehicle), mut sketch) = (rows_of(samples), Sketch::default());
     let mut columns = padcheck_history::Columns::default();
     for batch in rows.iter().collect::<Vec<_>>().chunks(777) {
@@ -128,6 +129,7 @@ fn its_size_does_not_grow_with_the_file() {
 
 /// Records the demo vehicle as the station does.
 fn record(path: &Path) -> Rig {
+    Sketch::keep_from_rows(1000);
     let (mut rig, mut recordings) = (Rig::serving(), Recordings::default());
     rig.engine.has_dropped_records = true;
     recordings.wanted = Some(path.into());
