@@ -1,6 +1,7 @@
 //! Values that raise no alarm, and yet must not get a GO. Each comes with its field and its words.
 
-use padcheck_model::{Calibration, FieldRef, Meant, Vehicle};
+use padcheck_history::Track;
+use padcheck_model::{Calibration, FieldRef, Meant, Timestamp, Vehicle};
 use padcheck_station::situation::Situation;
 use padcheck_workspace::{Band, Condition, Lapse, LimitRule, RuleKind, Rules, Standing};
 
@@ -9,18 +10,19 @@ fn latest(situation: &Situation, name: &FieldRef) -> Option<f64> {
     Some(situation.vehicle.reading(node, field, situation.now)?.value.as_f64())
 }
 
+/// Whether it holds now, and did so `after` seconds before `from`.
+pub(super) fn has_held(situation: &Situation, rules: &Rules, condition: &Condition, from: Timestamp) -> bool {
+    let (track, calibration) =
+        (Track::of(&condition.field, &situation.vehicle), rules.calibrations.of(&condition.field));
+    let at = |time| situation.history.sample_at(&track, time).map(|(it, _)| calibration.apply(it.value.as_f64()));
+    [from.plus_seconds(-condition.after), situation.now]
+        .into_iter()
+        .all(|time| at(time).is_some_and(|it| condition.holds_at(it)))
+}
+
 /// Those outside a critical band now, though not yet for as many samples as trip the limit.
 pub(super) fn untripped(situation: &Situation, rules: &Rules) -> Vec<(FieldRef, String)> {
-    let holds = |condition: &Condition| {
-        let (track, calibration) = (
-            padcheck_history::Track::of(&condition.field, &situation.vehicle),
-            rules.calibrations.of(&condition.field),
-        );
-        let at = |time| situation.history.sample_at(&track, time).map(|(it, _)| calibration.apply(it.value.as_f64()));
-        [situation.now.plus_seconds(-condition.after), situation.now]
-            .into_iter()
-            .all(|time| at(time).is_some_and(|it| condition.holds_at(it)))
-    };
+    let holds = |condition: &Condition| has_held(situation, rules, condition, situation.now);
     let doubt = |name: &FieldRef| {
         let (calibration, band) = (rules.calibrations.of(name), rules.limits_where(name, holds)?.critical);
         let value =

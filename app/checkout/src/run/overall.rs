@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use padcheck_checklist::{Checklist, Step};
-use padcheck_history::Track;
 use padcheck_model::text::printable;
 use padcheck_model::{EventKind, FieldRef, Knowledge, Liveness, Node, NodeKey, Severity, Timestamp};
 use padcheck_report::{Report, StepReport};
 use padcheck_station::situation::Situation;
 use padcheck_workspace::{Condition, Level, Rules};
 
+use super::doubts::has_held;
 use crate::series::Series;
 use crate::steps::new_tare;
 
@@ -177,16 +177,7 @@ impl Overall {
             Some(situation.vehicle.reading(node, field, situation.now).filter(|it| !it.stale)?.value.as_f64())
         };
         for (index, own) in own.iter().enumerate() {
-            let holds = |condition: &Condition| {
-                let (track, calibration) =
-                    (Track::of(&condition.field, &situation.vehicle), own.calibrations.of(&condition.field));
-                let at = |time| {
-                    situation.history.sample_at(&track, time).map(|(it, _)| calibration.apply(it.value.as_f64()))
-                };
-                [from.plus_seconds(-condition.after), situation.now]
-                    .into_iter()
-                    .all(|time| at(time).is_some_and(|it| condition.holds_at(it)))
-            };
+            let holds = |condition: &Condition| has_held(situation, own, condition, from);
             for (name, _) in own.limited().filter(|limited| rules.limited().all(|in_use| in_use != *limited)) {
                 let (calibration, Some(limits)) = (own.calibrations.of(name), own.limits_where(name, holds)) else {
                     continue;
